@@ -1,0 +1,2 @@
+name: napari-enhance
+display_name: napari-enhance

@@ -1,0 +1,1 @@
+"""The NumPy engine: declarations, operations, measurements and the runner."""

@@ -1,0 +1,1 @@
+"""Fast routines on plain arrays."""
