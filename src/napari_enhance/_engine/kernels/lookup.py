@@ -1,0 +1,64 @@
+"""Look-up tables and histograms of 8- and 16-bit data.
+
+NumPy widens indices to 64 bits before it uses them, so the work goes in runs short enough for the
+widened copy to stay in cache. Bytes are taken two at a time, as one 16-bit index.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_enhance._engine.kernels.windows import Array
+
+_RUN = 1 << 17
+# Below this many bytes, the table of pairs costs more than it saves.
+_FEWEST_PAIRED = 1 << 17
+
+
+def look_up(table: Array, values: Array, out: Array | None = None) -> Array:
+    """`table[values]`, where a value past the table's end gives its last entry."""
+    if out is None:
+        out = np.empty(values.shape, table.dtype)
+    if not out.flags.c_contiguous or out.dtype != table.dtype:
+        out[...] = look_up(table, values)
+        return out
+    flat, result = values.ravel(), out.reshape(-1)
+    if flat.itemsize == 1 and table.itemsize <= 4 and len(flat) >= _FEWEST_PAIRED:
+        even = len(flat) & ~1
+        pairs = _pair_table(table[:256].tobytes(), table.itemsize)
+        _take(pairs, flat[:even].view(np.uint16), result[:even].view(pairs.dtype))
+        flat, result = flat[even:], result[even:]
+    _take(table, flat, result)
+    return out
+
+
+def count_levels(values: Array) -> NDArray[np.int64]:
+    """How many pixels have each level, from 0 up to at least the largest."""
+    flat = values.ravel()
+    if flat.itemsize == 1 and len(flat) >= _FEWEST_PAIRED:
+        even = len(flat) & ~1
+        pairs = _count(flat[:even].view(np.uint16), 1 << 16).reshape(256, 256)
+        counts: NDArray[np.int64] = pairs.sum(axis=0) + pairs.sum(axis=1)
+        return counts + _count(flat[even:], 256)
+    return _count(flat, int(flat.max(initial=0)) + 1)
+
+
+def _take(table: Array, flat: Array, out: Array) -> None:
+    for start in range(0, len(flat), _RUN):
+        table.take(flat[start : start + _RUN], out=out[start : start + _RUN], mode="clip")
+
+
+def _count(flat: Array, levels: int) -> NDArray[np.int64]:
+    counts = np.zeros(levels, np.int64)
+    for start in range(0, len(flat), 2 * _RUN):
+        counts += np.bincount(flat[start : start + 2 * _RUN], minlength=levels)
+    return counts
+
+
+@lru_cache(maxsize=8)
+def _pair_table(entries: bytes, itemsize: int) -> NDArray[Any]:
+    table = np.frombuffer(entries, f"u{itemsize}")
+    both_bytes = np.arange(1 << 16, dtype=np.uint16).view(np.uint8)
+    return table.take(both_bytes, mode="clip").view(f"u{2 * itemsize}")

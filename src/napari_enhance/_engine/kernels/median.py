@@ -1,0 +1,98 @@
+"""Exact medians, by whichever method suits the count.
+
+Each function returns the two middle values, so that the caller can average them without overflow.
+They are one array when the count is odd and nothing is NaN.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from napari_enhance._engine.kernels.median_networks import network_median
+from napari_enhance._engine.kernels.networks import Network, Program, run
+from napari_enhance._engine.kernels.sums import window_sum
+from napari_enhance._engine.kernels.windows import Array, Mask, Shape, valid_shape
+
+_LARGEST_NETWORK = 1400
+_MOST_NETWORK_FRAMES = 64
+_SORTED_AT_ONCE = 1 << 20
+
+
+def window_median(padded: Array, size: Shape, footprint: Mask | None = None) -> tuple[Array, Array]:
+    """The lower and upper middle values of every whole window, leaving out NaN."""
+    window = np.ones(size, bool) if footprint is None else footprint
+    count = int(window.sum())
+    valid = valid_shape(padded.shape, size)
+    has_nan = _has_nan(padded)
+    if count > _LARGEST_NETWORK:
+        middles = [np.empty(valid, padded.dtype) for _ in range(2 - count % 2)]
+        pending = np.ones(valid, bool)
+    else:
+        middles = network_median(padded, window)
+        if not has_nan:
+            return middles[0], middles[-1]
+        # NaN spreads through a network to just the windows that hold it; those are done again.
+        pending = np.isnan(middles[0])
+    if has_nan:
+        empty = window_sum(np.isnan(padded), size, footprint) == count
+        middles[0][empty] = middles[-1][empty] = np.nan
+        middles = [middles[0], middles[-1].copy()]
+        pending &= ~empty
+    windows = sliding_window_view(padded, size, axis=tuple(range(-len(size), 0)))  # type: ignore[call-overload]
+    places = np.flatnonzero(pending)
+    step = max(1, _SORTED_AT_ONCE // window.size)
+    for start in range(0, len(places), step):
+        at = np.unravel_index(places[start : start + step], valid)
+        rows = windows[at].reshape(-1, window.size)
+        rows = rows if footprint is None else rows.compress(footprint.ravel(), axis=1)
+        middles[0][at], middles[-1][at] = _row_middles(rows)
+    return middles[0], middles[-1]
+
+
+def axis_median(values: Array) -> tuple[Array, Array]:
+    """The lower and upper middle values along axis 0, leaving out NaN."""
+    count = len(values)
+    frames = values.reshape(count, -1)
+    pixels = frames.shape[1]
+    has_nan = _has_nan(frames)
+    lower = np.empty(pixels, values.dtype)
+    upper = lower if count % 2 and not has_nan else np.empty_like(lower)
+    if count <= _MOST_NETWORK_FRAMES and not has_nan:
+        program = _frames_program(count)
+        step = min(pixels, (128 << 10) // values.itemsize)
+        scratch = list(np.empty((program.rows - count, step), values.dtype))
+        for start in range(0, pixels, step):
+            part = slice(start, start + step)
+            calls, middles = program.bind([*frames[:, part], *scratch], (1,), len(lower[part]))
+            run(calls)
+            lower[part], upper[part] = middles
+    else:
+        step = max(1, _SORTED_AT_ONCE // count)
+        for start in range(0, pixels, step):
+            part = slice(start, start + step)
+            lower[part], upper[part] = _row_middles(frames[:, part].T)
+    shaped = lower.reshape(values.shape[1:])
+    return shaped, shaped if upper is lower else upper.reshape(shaped.shape)
+
+
+@lru_cache(maxsize=8)
+def _frames_program(count: int) -> Program:
+    network = Network(count)
+    ordered = network.sort([(frame, 0) for frame in range(count)])
+    return network.compile([ordered[(count - 1) // 2], ordered[count // 2]])
+
+
+def _has_nan(values: Array) -> bool:
+    return values.dtype.kind == "f" and bool(np.isnan(values.min()))
+
+
+def _row_middles(rows: Array) -> tuple[Array, Array]:
+    # NumPy's SIMD sort needs 32 bits on most processors. It puts NaN last.
+    ordered = rows.astype(np.int32 if rows.itemsize < 4 else rows.dtype, order="C")
+    ordered.sort()
+    counts = np.full(len(rows), rows.shape[1])
+    if _has_nan(ordered[:, -1]):
+        counts -= np.isnan(ordered).sum(axis=1)
+    index = np.arange(len(rows))
+    return ordered[index, (counts - 1) // 2], ordered[index, counts // 2]

@@ -1,0 +1,155 @@
+"""Networks that give the medians of a small tile of neighbouring windows at once.
+
+The pixels common to all the tile's windows are sorted once. The tile is then halved again and
+again; each half merges in the pixels that its own windows have in common, and forgets the values
+too low or too high ever to be the median. The image is dealt into one plane per position in the
+tile, so every step still works on contiguous memory.
+"""
+
+import math
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from napari_enhance._engine.kernels.networks import Call, Network, Program, Wire, pack_shift, run
+from napari_enhance._engine.kernels.windows import (
+    Array,
+    Mask,
+    Shape,
+    blocks,
+    flat_length,
+    flat_steps,
+    full_size,
+    unflatten,
+    valid_shape,
+)
+
+_SCRATCH_BYTES = 32 << 20
+_ROW_BYTES = 256 << 10
+
+
+def network_median(padded: Array, footprint: Mask) -> list[Array]:
+    """The middle value of every window, or the middle two of an even count."""
+    tile = _tile_for(footprint)
+    program = _median_program(footprint.tobytes(), footprint.shape, tile)
+    tile = full_size(tile, padded.ndim)
+    phases = [
+        tuple(slice(at, None, step) for at, step in zip(phase, tile, strict=True))
+        for phase in np.ndindex(tile)
+    ]
+    valid = valid_shape(padded.shape, footprint.shape)
+    results = [np.empty(valid, padded.dtype) for _ in program.outputs[:: len(phases)]]
+    limit = min(_ROW_BYTES, _SCRATCH_BYTES // program.rows) // padded.itemsize * len(phases)
+    planes: list[Array] = []
+    for source, target in blocks(padded.shape, footprint.shape, limit):
+        block = padded[source]
+        if not planes:  # The first block is the largest.
+            planes, calls, medians = _bind(program, block, footprint.shape, tile)
+        for plane, phase in zip(planes, phases, strict=True):
+            part = block[phase]
+            plane[tuple(map(slice, part.shape))] = part
+        run(calls)
+        for (result, phase), median in zip(product(results, phases), medians, strict=True):
+            part = result[target][phase]
+            part[...] = median[tuple(map(slice, part.shape))]
+    return results
+
+
+def _bind(
+    program: Program, block: Array, size: Shape, tile: Shape
+) -> tuple[list[Array], list[Call], list[Array]]:
+    """Scratch for blocks like this one: the planes to fill, the calls, and their results."""
+    valid = tuple(-(-n // t) for n, t in zip(valid_shape(block.shape, size), tile, strict=True))
+    window = full_size(size, block.ndim)
+    shape = tuple(n + (k + t - 2) // t for n, k, t in zip(valid, window, tile, strict=True))
+    scratch = np.empty((program.rows, math.prod(shape)), block.dtype)
+    calls, outputs = program.bind(list(scratch), flat_steps(shape), flat_length(shape, valid))
+    planes = [row.reshape(shape) for row in scratch[: math.prod(tile)]]
+    return planes, calls, [unflatten(output, shape, valid) for output in outputs]
+
+
+def _tile_for(footprint: Mask) -> Shape:
+    """Larger tiles need fewer comparisons but more calls, and dealing columns is slow."""
+    height, width = footprint.shape[-2:]
+    if footprint.sum() <= 9 or footprint.mean() < 0.4:
+        tile = (1, 1)
+    elif footprint.sum() < 49:
+        tile = (2, 1)
+    elif max(height, width) < 13:
+        tile = (2, 2)
+    else:
+        tile = (4, 4)
+    return full_size((min(tile[0], height), min(tile[1], width)), footprint.ndim)
+
+
+@lru_cache(maxsize=8)
+def _median_program(pixels: bytes, size: Shape, tile: Shape) -> Program:
+    footprint = np.frombuffer(pixels, np.bool_).reshape(size)
+    if size[-2:] == (3, 3) and footprint.size == footprint.sum() == 9:
+        return _median_of_nine()
+    return _TileNetwork(footprint, tile).medians()
+
+
+def _median_of_nine() -> Program:
+    """With columns sorted, it is the middle of: greatest low, middle middle and least high."""
+    network = Network(1)
+    columns = [network.sort([(0, pack_shift((y, x))) for y in range(3)]) for x in range(3)]
+    middle = network.sort([column[1] for column in columns])[1]
+    low = network.order(network.order(columns[0][0], columns[1][0])[1], columns[2][0])[1]
+    high = network.order(network.order(columns[0][2], columns[1][2])[0], columns[2][2])[0]
+    return network.compile([network.sort([low, middle, high])[1]])
+
+
+class _TileNetwork(Network):
+    def __init__(self, footprint: Mask, tile: Shape) -> None:
+        super().__init__(math.prod(tile))
+        self._tile = tile
+        self._phases = list(np.ndindex(tile))
+        self._count = int(footprint.sum())
+        offsets = np.argwhere(footprint)
+        self._windows = {at: set(map(tuple, (offsets + at).tolist())) for at in self._phases}
+        self._sorted: dict[tuple[Shape, ...], list[Wire]] = {}
+        self._middles: dict[Shape, list[Wire]] = {}
+
+    def medians(self) -> Program:
+        """The lower middle of each window of the tile, then any upper middles."""
+        self._narrow(self._phases, set(), [], 0)
+        ranks = range(2 - self._count % 2)
+        return self.compile([self._middles[at][rank] for rank in ranks for at in self._phases])
+
+    def _narrow(self, part: list[Shape], seen: set[Shape], kept: list[Wire], below: int) -> None:
+        """Solve `part` of the tile; of the pixels `seen`, `below` lie under those `kept`."""
+        common = set.intersection(*(self._windows[at] for at in part))
+        kept = self.merge(kept, self._sort_pixels(sorted(common - seen)))
+        unseen = self._count - len(common)
+        start = max(0, (self._count - 1) // 2 - unseen - below)
+        kept = kept[start : self._count // 2 - below + 1]
+        if len(part) == 1:
+            self._middles[part[0]] = kept
+            return
+        extents = np.ptp(part, axis=0)
+        axis = int(extents.argmax())
+        middle = part[0][axis] + extents[axis] // 2
+        self._narrow([at for at in part if at[axis] <= middle], common, kept, below + start)
+        self._narrow([at for at in part if at[axis] > middle], common, kept, below + start)
+
+    def _sort_pixels(self, pixels: list[Shape]) -> list[Wire]:
+        """Sort whole lines first and then merge them, as other tiles need the same lines."""
+        if not pixels:
+            return []
+        origin = [at // step for at, step in zip(pixels[0], self._tile, strict=True)]
+        key = tuple(map(tuple, (np.array(pixels) - np.multiply(origin, self._tile)).tolist()))
+        if key not in self._sorted:
+            if len(key) == 1:
+                self._sorted[key] = [(self._phases.index(key[0]), 0)]
+            else:
+                lines = [sorted(set(along)) for along in zip(*key, strict=True)]
+                axis = min((len(line), -a) for a, line in enumerate(lines) if len(line) > 1)[1]
+                cut = lines[-axis][1 << (len(lines[-axis]) - 1).bit_length() - 1]
+                self._sorted[key] = self.merge(
+                    self._sort_pixels([at for at in key if at[-axis] < cut]),
+                    self._sort_pixels([at for at in key if at[-axis] >= cut]),
+                )
+        shift = pack_shift(origin)
+        return [(node, at + shift) for node, at in self._sorted[key]]

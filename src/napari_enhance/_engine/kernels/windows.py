@@ -1,0 +1,69 @@
+"""The geometry that window kernels share.
+
+A ufunc is fastest on one long contiguous run. So kernels treat a block as a flat array, in which a
+step along any axis is an offset, and let the windows that wrap round a row's end compute values
+that nobody reads.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Mask = NDArray[np.bool_]
+Shape = tuple[int, ...]
+Region = tuple[slice, ...]
+
+
+def full_size(size: Sequence[int], ndim: int) -> Shape:
+    """The window with a length of 1 for each batch axis."""
+    return (1,) * (ndim - len(size)) + tuple(size)
+
+
+def valid_shape(shape: Shape, size: Sequence[int]) -> Shape:
+    """How many whole windows fit along each axis."""
+    return tuple(n - k + 1 for n, k in zip(shape, full_size(size, len(shape)), strict=True))
+
+
+def flat_steps(shape: Shape) -> Shape:
+    """The flat offset of one step along each axis."""
+    return tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
+
+
+def flat_length(shape: Shape, valid: Shape) -> int:
+    """The length of the flat run from the first valid pixel to the last."""
+    return 1 + sum((n - 1) * step for n, step in zip(valid, flat_steps(shape), strict=True))
+
+
+def unflatten(flat: Array, shape: Shape, valid: Shape) -> Array:
+    """View the valid pixels of a flat result that was computed on a block of `shape`."""
+    strides = [step * flat.itemsize for step in flat_steps(shape)]
+    return np.ndarray(valid, flat.dtype, flat, strides=strides)
+
+
+def shifted(padded: Array, offset: Sequence[int], valid: Shape) -> Array:
+    """View the pixel at `offset` within every window."""
+    lengths = valid[len(valid) - len(offset) :]
+    return padded[(..., *(slice(at, at + n) for at, n in zip(offset, lengths, strict=True)))]
+
+
+def blocks(shape: Shape, size: Sequence[int], limit: int) -> Iterator[tuple[Region, Region]]:
+    """Cut a padded array into blocks of about `limit` pixels: (what to read, what it gives).
+
+    Each cut goes where it adds the least halo, and no block is cut much thinner than its halo.
+    """
+    valid = valid_shape(shape, size)
+    halos = [k - 1 for k in full_size(size, len(shape))]
+    lengths = list(valid)
+    while math.prod(n + halo for n, halo in zip(lengths, halos, strict=True)) > limit:
+        axis = min(range(len(shape)), key=lambda a: (lengths[a] == 1, halos[a] / lengths[a]))
+        if lengths[axis] <= max(1, halos[axis] // 2):
+            break
+        lengths[axis] = -(-lengths[axis] // 2)
+    for corner in product(*(range(0, n, step) for n, step in zip(valid, lengths, strict=True))):
+        target = tuple(slice(at, at + n) for at, n in zip(corner, lengths, strict=True))
+        yield tuple(slice(s.start, s.stop + h) for s, h in zip(target, halos, strict=True)), target
