@@ -22,12 +22,14 @@ def reference(padded, sigma):
 @pytest.fixture(params=["blas", "ufuncs"])
 def method(request, monkeypatch):
     if request.param == "ufuncs":
-        monkeypatch.setattr(module, "_blas_keeps_order", lambda dtype: False)
+        monkeypatch.setattr(module, "_blas_keeps_order", lambda: False)
 
 
 @pytest.mark.usefixtures("method")
 @pytest.mark.parametrize("sigma", SIGMAS, ids=str)
-@pytest.mark.parametrize(("source", "dtype", "error"), [("u2", "f8", 1e-10), ("f4", "f4", 3e-3)])
+@pytest.mark.parametrize(
+    ("source", "dtype", "error"), [("u2", "f8", 1e-10), ("f4", "f4", 1.3e-4), ("f8", "f8", 1e-10)]
+)
 def test_matches_scipy_however_it_is_tiled(rng, sigma, source, dtype, error):
     padded = padded_noise(rng, sigma, source)
     whole = gaussian(padded, sigma, dtype)
@@ -41,8 +43,9 @@ def test_matches_scipy_however_it_is_tiled(rng, sigma, source, dtype, error):
     )
 
 
-def test_a_constant_is_unchanged():
-    assert (gaussian(np.full((90, 99), 0.1, "f4"), (7, 3), "f4") == np.float32(0.1)).all()
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_constant_is_unchanged(dtype):
+    assert (gaussian(np.full((90, 99), 0.1, dtype), (7, 3), dtype) == dtype(0.1)).all()
 
 
 def test_float32_is_accurate_on_a_pedestal(rng):
@@ -61,5 +64,7 @@ def test_infinities_stay_within_their_windows(rng):
 
 
 def test_the_largest_floats_do_not_overflow(rng):
-    padded = rng.choice([-3e38, 3e38], (1, 30, 30)).astype("f4")
-    np.testing.assert_allclose(gaussian(padded, (1, 1), "f4"), reference(padded, (1, 1)), atol=1e33)
+    padded = rng.choice([-1.5e308, 1.5e308], (1, 30, 30))
+    np.testing.assert_allclose(
+        gaussian(padded, (1, 1), "f8"), 4 * reference(padded / 4, (1, 1)), atol=1e295
+    )

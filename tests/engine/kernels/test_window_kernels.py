@@ -159,3 +159,19 @@ def test_axis_median(rng, count, dtype):
     if dtype == "f4":
         stack[rng.random(stack.shape) < 0.3] = stack[:, 0, 0] = np.nan
         np.testing.assert_array_equal(axis_median(stack), middles(np.moveaxis(stack, 0, -1)))
+
+
+@pytest.mark.parametrize("name", ["box", "disk"])
+def test_large_windows_on_a_slope_with_a_hole(rng, name):
+    size = (41, 40)
+    padded = (rng.normal(0, 20, (60, 1500)) + np.arange(1500)).round().astype("f4")
+    padded[:, 600:1400] = np.nan
+    footprint = footprint_of(name, size, rng)
+    rows = windows(padded, size, footprint)[::3, ::7]
+    lower, upper = window_median(padded, size, footprint)
+    np.testing.assert_array_equal([lower[::3, ::7], upper[::3, ::7]], middles(rows))
+
+
+def test_rank_in_a_block_with_nothing_valid():
+    padded = np.zeros((50, 50), np.uint16)
+    assert window_rank(padded, (41, 41), padded > 0).shape == (10, 10)

@@ -1,12 +1,12 @@
 """Gaussian blur as products with a banded matrix.
 
 BLAS does many multiply-adds per value loaded, where ufuncs do one, so it wins even though part of
-the band is zeros. The band is applied to the differences between neighbours and the result added to
-the pixel: a constant stays exactly constant, and float32 stays accurate on a bright pedestal.
+the band is zeros. It works in float64: OpenBLAS rounds float32 sums differently at different places
+in a product, which would make the result depend on the tiling.
 """
 
+import math
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -18,8 +18,10 @@ from napari_enhance._engine.kernels.windows import Array, flat_steps, unflatten,
 _SIDE = 16
 # BLAS cuts longer sums in two, at a place that would depend on where the tile starts.
 _MOST_TAPS = 160
-# Along X the flat array is folded into rows of this length.
+# Along X the flat array is folded into rows of this length, and a product takes this many rows.
 _FOLD = 17 * _SIDE
+_FOLDS = 3 * _SIDE
+_LARGEST = float(np.finfo(np.float64).max) / 4
 
 
 def gaussian_radius(sigma: float) -> int:
@@ -28,97 +30,112 @@ def gaussian_radius(sigma: float) -> int:
 
 
 def gaussian(padded: Array, sigma: tuple[float, ...], dtype: DTypeLike) -> Array:
-    """Blur the last axes. Only float32 to float32 is computed in float32."""
-    single = padded.dtype == np.float32 and np.dtype(dtype) == np.float32
-    work = np.dtype(np.float32 if single and _blas_keeps_order(padded.dtype) else np.float64)
-    safe = float(np.finfo(work).max) / 4
-    if padded.dtype.kind != "f" or max(-float(padded.min()), float(padded.max())) <= safe:
-        return _blur(padded, sigma, work).astype(dtype, copy=False)
+    """Blur the last axes, giving every whole window. The input holds no NaN."""
+    if padded.dtype.kind != "f" or max(-float(padded.min()), float(padded.max())) <= _LARGEST:
+        return _blur(padded, sigma).astype(dtype, copy=False)
     # The band's zeros would turn an infinity, or a difference that overflows, into NaN.
-    result = _blur(np.where(np.isinf(padded), 0, padded / 4), sigma, work)
+    scale = 4 if padded.dtype == np.float64 else 1
+    result = _blur(np.where(np.isinf(padded), 0, padded / scale), sigma)
     size = tuple(2 * gaussian_radius(s) + 1 for s in sigma)
     with np.errstate(invalid="ignore", over="ignore"):
-        result *= 4
+        result *= scale
         for infinity in (np.inf, -np.inf):
             result[window_maximum(padded == infinity, size)] += infinity
         return result.astype(dtype, copy=False)
 
 
-def _blur(padded: Array, sigma: tuple[float, ...], dtype: np.dtype[Any]) -> Array:
+def _blur(padded: Array, sigma: tuple[float, ...]) -> Array:
     width = padded.shape[-1]
     shape = (*padded.shape[:-1], _round_up(width, _SIDE))
-    values = np.empty(shape, dtype)
+    steps = flat_steps(shape)[-len(sigma) :]
+    passes = [(s, step) for s, step in zip(sigma, steps, strict=True) if gaussian_radius(s)]
+    # A pass reads whole products, so its input is followed by that many zeros.
+    slacks = [_product_length(step) for _, step in passes] + [0]
+    length = math.prod(shape)
+    flat = _with_slack(length, slacks[0])
+    values = flat[:length].reshape(shape)
     values[..., :width] = padded
     values[..., width:] = 0
-    flat = values.reshape(-1)
-    for deviation, step in zip(sigma, flat_steps(shape)[-len(sigma) :], strict=True):
-        if gaussian_radius(deviation):
-            flat = _blur_axis(flat, deviation, step)
+    blur_axis = _blur_differences if padded.dtype == np.float64 else _blur_values
+    for (deviation, step), slack in zip(passes, slacks[1:], strict=True):
+        length -= 2 * gaussian_radius(deviation) * step
+        rounded = _round_up(length, _product_length(step))
+        source, flat = flat, _with_slack(rounded, slack)
+        blur_axis(source, _weights(deviation), step, flat[:rounded])
     size = [2 * gaussian_radius(s) + 1 for s in sigma]
     return unflatten(flat, shape, valid_shape(padded.shape, size))
 
 
-def _blur_axis(flat: Array, sigma: float, step: int) -> Array:
-    """Blur a flat array along the axis whose neighbours are `step` apart."""
-    taps = _difference_taps(sigma, flat.dtype)
-    reach = len(taps) * step
-    length = len(flat) - reach
-    rounded = _round_up(length, _SIDE * (_FOLD if step == 1 else step))
-    differences = np.empty(rounded + reach, flat.dtype)
-    np.subtract(flat[step:], flat[:-step], out=differences[: len(flat) - step])
-    differences[len(flat) - step :] = 0
-    weigh = _banded_product if _blas_keeps_order(flat.dtype) else _tap_by_tap
-    result = weigh(differences, taps[:_MOST_TAPS], step, rounded)
-    for at in range(_MOST_TAPS, len(taps), _MOST_TAPS):
-        result += weigh(differences[at * step :], taps[at : at + _MOST_TAPS], step, rounded)
-    result = result[:length]
-    result += flat[reach // 2 : reach // 2 + length]
-    return result
-
-
 @lru_cache(maxsize=16)
-def _difference_taps(sigma: float, dtype: np.dtype[Any]) -> Array:
-    """Each difference counts for the weight of all the pixels that lie beyond it."""
+def _weights(sigma: float) -> Array:
     radius = gaussian_radius(sigma)
-    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-    tails = np.cumsum(weights[:radius]) / weights.sum()
-    return np.concatenate([-tails, tails[::-1]]).astype(dtype)
+    weights: Array = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    weights /= weights.sum()
+    return weights
 
 
-def _banded_product(flat: Array, taps: Array, step: int, length: int) -> Array:
+def _blur_values(flat: Array, taps: Array, step: int, out: Array) -> None:
+    """Weigh a flat array along the axis whose neighbours are `step` apart."""
+    weigh = _banded_product if _blas_keeps_order() else _tap_by_tap
+    weigh(flat, taps[:_MOST_TAPS], step, out)
+    for at in range(_MOST_TAPS, len(taps), _MOST_TAPS):
+        out += weigh(flat[at * step :], taps[at : at + _MOST_TAPS], step, np.empty_like(out))
+
+
+def _blur_differences(flat: Array, taps: Array, step: int, out: Array) -> None:
+    """As `_blur_values`, but exact for a constant: float64 images have no digits to spare.
+
+    A difference between neighbours counts for the weight of all the pixels that lie beyond it.
+    """
+    radius = len(taps) // 2
+    tails = np.cumsum(taps[:radius])
+    _blur_values(flat[step:] - flat[:-step], np.concatenate([-tails, tails[::-1]]), step, out)
+    out += flat[radius * step :][: len(out)]
+
+
+def _banded_product(flat: Array, taps: Array, step: int, out: Array) -> Array:
     depth = _SIDE + len(taps) - 1
-    band = np.zeros((_SIDE, depth), flat.dtype)
+    band = np.zeros((_SIDE, depth))
     _view(band, (_SIDE, len(taps)), (depth + 1, 1))[...] = taps
-    result = np.empty(length, flat.dtype)
+    count = len(out) // _product_length(step)
     if step == 1:
-        stack, steps = (_FOLD // _SIDE, length // _FOLD), (_SIDE, _FOLD, 1)
-        out = _view(result, (*stack, _SIDE), steps)
-        np.matmul(_view(flat, (*stack, depth), steps), band.T.copy(), out=out)
+        stack, steps = (count, _FOLD // _SIDE, _FOLDS), (_FOLDS * _FOLD, _SIDE, _FOLD, 1)
+        rows = _view(flat, (*stack, depth), steps)
+        np.matmul(rows, band.T.copy(), out=_view(out, (*stack, _SIDE), steps))
     else:
-        out = result.reshape(-1, _SIDE, step)
-        np.matmul(band, _view(flat, (len(out), depth, step), (_SIDE * step, step, 1)), out=out)
-    return result
+        rows = _view(flat, (count, depth, step), (_SIDE * step, step, 1))
+        np.matmul(band, rows, out=out.reshape(count, _SIDE, step))
+    return out
 
 
-def _tap_by_tap(flat: Array, taps: Array, step: int, length: int) -> Array:
-    result = np.zeros(length, flat.dtype)
+def _tap_by_tap(flat: Array, taps: Array, step: int, out: Array) -> Array:
+    out[...] = 0
     for index, tap in enumerate(taps):
-        result += tap * flat[index * step : index * step + length]
-    return result
+        out += tap * flat[index * step :][: len(out)]
+    return out
 
 
 @cache
-def _blas_keeps_order(dtype: np.dtype[Any]) -> bool:
+def _blas_keeps_order() -> bool:
     """Whether this BLAS rounds a sum alike wherever it falls in a product, as tiling needs."""
-    noise = np.random.default_rng(0).random(1 << 16).astype(dtype)
-    for step, count in ((1, 16), (1, _MOST_TAPS), (80, 16), (80, _MOST_TAPS)):
-        length = _SIDE * (_FOLD if step == 1 else step)
-        whole = _banded_product(noise, noise[:count], step, 3 * length)
-        shift = 5 * step + 2
-        part = _banded_product(noise[shift:], noise[:count], step, length)
+    noise = np.random.default_rng(0).random(1 << 17)
+    for step, count in ((1, 17), (1, _MOST_TAPS), (80, 17), (592, _MOST_TAPS)):
+        length, shift = _product_length(step), 5 * step + 2
+        whole = _banded_product(noise, noise[:count], step, np.empty(2 * length))
+        part = _banded_product(noise[shift:], noise[:count], step, np.empty(length))
         if not np.array_equal(part, whole[shift : shift + length]):
             return False
     return True
+
+
+def _product_length(step: int) -> int:
+    return _FOLDS * _FOLD if step == 1 else _SIDE * step
+
+
+def _with_slack(length: int, slack: int) -> Array:
+    flat = np.empty(length + slack)
+    flat[length:] = 0
+    return flat
 
 
 def _view(flat: Array, shape: tuple[int, ...], steps: tuple[int, ...]) -> Array:

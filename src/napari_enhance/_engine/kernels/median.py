@@ -11,10 +11,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_enhance._engine.kernels.median_networks import network_median
 from napari_enhance._engine.kernels.networks import Network, Program, run
+from napari_enhance._engine.kernels.sorted_blocks import SortedBlock, block_limit
 from napari_enhance._engine.kernels.sums import window_sum
-from napari_enhance._engine.kernels.windows import Array, Mask, Shape, valid_shape
+from napari_enhance._engine.kernels.windows import (
+    Array,
+    Mask,
+    Shape,
+    blocks,
+    full_size,
+    valid_shape,
+)
 
-_LARGEST_NETWORK = 1400
 _MOST_NETWORK_FRAMES = 64
 _SORTED_AT_ONCE = 1 << 20
 
@@ -23,31 +30,52 @@ def window_median(padded: Array, size: Shape, footprint: Mask | None = None) -> 
     """The lower and upper middle values of every whole window, leaving out NaN."""
     window = np.ones(size, bool) if footprint is None else footprint
     count = int(window.sum())
-    valid = valid_shape(padded.shape, size)
     has_nan = _has_nan(padded)
-    if count > _LARGEST_NETWORK:
-        middles = [np.empty(valid, padded.dtype) for _ in range(2 - count % 2)]
-        pending = np.ones(valid, bool)
-    else:
-        middles = network_median(padded, window)
-        if not has_nan:
-            return middles[0], middles[-1]
-        # NaN spreads through a network to just the windows that hold it; those are done again.
-        pending = np.isnan(middles[0])
-    if has_nan:
-        empty = window_sum(np.isnan(padded), size, footprint) == count
-        middles[0][empty] = middles[-1][empty] = np.nan
-        middles = [middles[0], middles[-1].copy()]
-        pending &= ~empty
-    windows = sliding_window_view(padded, size, axis=tuple(range(-len(size), 0)))  # type: ignore[call-overload]
-    places = np.flatnonzero(pending)
-    step = max(1, _SORTED_AT_ONCE // window.size)
+    if not _network_is_quicker(window, padded.itemsize):
+        return _by_sorting_blocks(padded, size, footprint, count, has_nan)
+    middles = network_median(padded, window)
+    if not has_nan:
+        return middles[0], middles[-1]
+
+    # NaN spreads through a network to just the windows that hold it; those are done again.
+    lower, upper = middles[0], middles[-1].copy()
+    places = np.flatnonzero(
+        np.isnan(lower) & (window_sum(np.isnan(padded), size, footprint) < count)
+    )
+    windows = sliding_window_view(padded, full_size(size, padded.ndim))
+    step = _SORTED_AT_ONCE // window.size + 1
     for start in range(0, len(places), step):
-        at = np.unravel_index(places[start : start + step], valid)
-        rows = windows[at].reshape(-1, window.size)
-        rows = rows if footprint is None else rows.compress(footprint.ravel(), axis=1)
-        middles[0][at], middles[-1][at] = _row_middles(rows)
-    return middles[0], middles[-1]
+        at = np.unravel_index(places[start : start + step], lower.shape)
+        rows = windows[at].reshape(-1, window.size).compress(window.ravel(), axis=1)
+        lower[at], upper[at] = _row_middles(rows)
+    return lower, upper
+
+
+def _network_is_quicker(window: Mask, itemsize: int) -> bool:
+    window_bytes = int(window.sum()) * itemsize
+    # The second bound is on scratch, which holds a block for about every pixel of the window.
+    return window_bytes <= (900 if window.all() else 1800) and window_bytes * window.size < 1 << 24
+
+
+def _by_sorting_blocks(
+    padded: Array, size: Shape, footprint: Mask | None, count: int, has_nan: bool
+) -> tuple[Array, Array]:
+    both = has_nan or count % 2 == 0
+    middles = np.empty((1 + both, *valid_shape(padded.shape, size)), padded.dtype)
+    for source, target in blocks(padded.shape, size, block_limit(size, footprint)):
+        block, part = padded[source], middles[:, *target]
+        valid = ~np.isnan(block) if has_nan else None
+        if valid is None:
+            counts = np.full(part.shape[1:], count, np.min_scalar_type(count))
+        else:
+            counts = window_sum(valid, size, footprint)
+        ranks = np.stack([(np.maximum(counts, 1) - 1) // 2, counts // 2][: len(part)])
+        ordered = SortedBlock(block, size, footprint, valid)
+        part[...] = ordered.select(ranks.reshape(len(part), -1)).reshape(part.shape)
+        if has_nan:
+            part[:, counts == 0] = np.nan
+    lower = middles[0]
+    return lower, middles[1] if both else lower
 
 
 def axis_median(values: Array) -> tuple[Array, Array]:

@@ -74,12 +74,12 @@ def _tile_for(footprint: Mask) -> Shape:
     height, width = footprint.shape[-2:]
     if footprint.sum() <= 9 or footprint.mean() < 0.4:
         tile = (1, 1)
-    elif footprint.sum() < 49:
+    elif footprint.sum() < 49 or footprint.ndim > 2:
         tile = (2, 1)
-    elif max(height, width) < 13:
+    elif footprint.sum() < 150:
         tile = (2, 2)
     else:
-        tile = (4, 4)
+        tile = (4, 2)
     return full_size((min(tile[0], height), min(tile[1], width)), footprint.ndim)
 
 

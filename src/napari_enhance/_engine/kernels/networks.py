@@ -6,7 +6,10 @@ one is not made again, which is how neighbouring windows share their work, and s
 needs are dropped.
 """
 
+import threading
+from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +19,9 @@ from napari_enhance._engine.kernels.windows import Array, Shape
 # (node, shift). A shift packs its axes into one integer, so that shifts add and compare as numbers.
 Wire = tuple[int, int]
 _AXIS_SPAN = 1 << 16
+# Threads that make calls this short spend longer passing the GIL than working, so they take turns.
+_SHORT_CALL_BYTES = 48 << 10
+_SHORT_CALLS = threading.Lock()
 
 
 def pack_shift(offset: Sequence[int]) -> int:
@@ -69,52 +75,37 @@ class Network:
     def compile(self, outputs: list[Wire]) -> "Program":
         """Keep the steps that `outputs` need, and let them reuse a few rows of scratch."""
         comparisons = list(self._comparisons)
-        needed = {node: {shift} for node, shift in outputs}
+        # Going backwards: the first and last shift at which each node is read.
+        shifts: dict[int, list[int]] = defaultdict(list)
         for node, shift in outputs:
-            needed[node].add(shift)
+            shifts[node].append(shift)
+        needed = []
+        for node in reversed(range(self.inputs, self.inputs + 2 * len(comparisons))):
+            if node in shifts:
+                a, b, gap = comparisons[(node - self.inputs) // 2]
+                first, last = shifts[node] = [min(shifts[node]), max(shifts[node])]
+                shifts[a] += [first, last]
+                shifts[b] += [first + gap, last + gap]
+                needed.append((node, a, b, gap))
+
+        # Backwards again: a node takes a row at its last use, and frees it where it is made.
         rows = {node: node for node in range(self.inputs)}
         free: list[int] = []
-        count = self.inputs
 
-        def row_of(node: int) -> int:
-            nonlocal count
+        def operand(node: int, shift: int, extra: int) -> Operand:
             if node not in rows:
-                if not free:
-                    free.append(count)
-                    count += 1
-                rows[node] = free.pop()
-            return rows[node]
+                rows[node] = free.pop() if free else len(rows)
+            return rows[node], shift - (shifts[node][0] if node >= self.inputs else 0), extra
 
-        results = [(row_of(node), shift - min(needed[node])) for node, shift in outputs]
+        results = [operand(node, shift, 0) for node, shift in outputs]
         steps = []
-        # Going backwards, a node takes a row at its last use and gives it back where it is made.
-        for node in range(self.inputs + 2 * len(comparisons) - 1, self.inputs - 1, -1):
-            if node not in needed:
-                continue
-            index, greater = divmod(node - self.inputs, 2)
-            a, b, gap = comparisons[index]
-            first, last = min(needed[node]), max(needed.pop(node))
-            needed.setdefault(a, set()).update((first, last))
-            needed.setdefault(b, set()).update((first + gap, last + gap))
-            steps.append((greater, node, a, b, first, last, gap, row_of(a), row_of(b), rows[node]))
+        for node, a, b, gap in needed:
+            first, last = shifts[node]
+            pick: np.ufunc = np.maximum if (node - self.inputs) % 2 else np.minimum
+            reads = operand(a, first, last - first), operand(b, first + gap, last - first)
+            steps.append((pick, *reads, operand(node, first, last - first)))
             free.append(rows.pop(node))
-        starts = dict.fromkeys(range(self.inputs), 0) | {step[1]: step[4] for step in steps}
-        results = [
-            (row, at - starts[n]) for (row, _), (n, at) in zip(results, outputs, strict=True)
-        ]
-        return Program(
-            [
-                (
-                    np.maximum if greater else np.minimum,
-                    (row_a, first - starts[a], last - first),
-                    (row_b, first + gap - starts[b], last - first),
-                    (row, 0, last - first),
-                )
-                for greater, _, a, b, first, last, gap, row_a, row_b, row in reversed(steps)
-            ],
-            [(row, shift, 0) for row, shift in results],
-            count,
-        )
+        return Program(steps[::-1], results, len(rows) + len(free))
 
 
 # (row of scratch, shift of its start, shift by which it is longer than the output)
@@ -149,5 +140,7 @@ class Program:
 
 def run(calls: list[Call]) -> None:
     """Make the calls of a bound program."""
-    for pick, a, b, out in calls:
-        pick(a, b, out=out)
+    short = bool(calls) and calls[-1][3].nbytes < _SHORT_CALL_BYTES
+    with _SHORT_CALLS if short else nullcontext():
+        for pick, a, b, out in calls:
+            pick(a, b, out=out)

@@ -1,13 +1,14 @@
 """The rank of each pixel within its own window.
 
 The image is compared with shifted views of itself, and the answers are added up as bytes, 32 to an
-instruction.
+instruction. Past a few hundred pixels, it is quicker to sort each block once.
 """
 
 import math
 
 import numpy as np
 
+from napari_enhance._engine.kernels.sorted_blocks import SortedBlock, block_limit
 from napari_enhance._engine.kernels.sums import window_sum
 from napari_enhance._engine.kernels.windows import (
     Array,
@@ -21,6 +22,7 @@ from napari_enhance._engine.kernels.windows import (
 )
 
 _BLOCK_BYTES = 1 << 20
+_MOST_COMPARED_BYTES = 2000
 
 
 def window_rank(padded: Array, size: Shape, valid: Mask | None) -> Array:
@@ -30,9 +32,14 @@ def window_rank(padded: Array, size: Shape, valid: Mask | None) -> Array:
     """
     area = math.prod(size)
     counts = np.empty(valid_shape(padded.shape, size), np.min_scalar_type(area))
-    for source, target in blocks(padded.shape, size, _BLOCK_BYTES // padded.itemsize):
+    large = area * (padded.itemsize + 1) > _MOST_COMPARED_BYTES
+    limit = block_limit(size) if large else _BLOCK_BYTES // padded.itemsize
+    for source, target in blocks(padded.shape, size, limit):
         block = padded[source]
-        if valid is None or valid[source].all():
+        if large:
+            ordered = SortedBlock(block, size, None, None if valid is None else valid[source])
+            counts[target] = ordered.count_up_to(tuple(k // 2 for k in size))
+        elif valid is None or valid[source].all():
             counts[target] = _by_comparing(block, size, counts.dtype)
         else:
             # The lowest value is counted for every centre, so it can be taken off afterwards.

@@ -48,7 +48,9 @@ def unflatten(flat: Array, shape: Shape, valid: Shape) -> Array:
 def shifted(padded: Array, offset: Sequence[int], valid: Shape) -> Array:
     """View the pixel at `offset` within every window."""
     lengths = valid[len(valid) - len(offset) :]
-    return padded[(..., *(slice(at, at + n) for at, n in zip(offset, lengths, strict=True)))]
+    region = [slice(at, at + n) for at, n in zip(offset, lengths, strict=True)]
+    view: Array = padded[(slice(None),) * (padded.ndim - len(offset)) + tuple(region)]
+    return view
 
 
 def blocks(shape: Shape, size: Sequence[int], limit: int) -> Iterator[tuple[Region, Region]]:
