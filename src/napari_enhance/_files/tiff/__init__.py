@@ -1,0 +1,1 @@
+"""TIFF in its ImageJ, OME and plain forms."""
