@@ -129,6 +129,7 @@ def test_a_tif_is_an_imagej_hyperstack(hyperstack):
         assert (described["slices"], described["channels"]) == (5, 2)
         assert (described["unit"], described["spacing"]) == ("micron", 0.5)
         assert described["Labels"] == ["DAPI", "α-tubulin"] * 5
+        assert described["Ranges"] == tuple(end(c) for c in data[:, 2] for end in (np.min, np.max))
         assert tiff.pages.first.resolution == (8, 4)
         np.testing.assert_array_equal(tiff.asarray(), data.swapaxes(0, 1))
 
@@ -136,6 +137,7 @@ def test_a_tif_is_an_imagej_hyperstack(hyperstack):
 def test_an_ome_tif_has_standard_metadata(hyperstack):
     with tifffile.TiffFile(hyperstack[1](".ome.tif")) as tiff:
         pixels = tifffile.xml2dict(tiff.ome_metadata)["OME"]["Image"]["Pixels"]
+        assert tiff.pages.first.get_resolution("micrometer") == (8, 4)
     assert [pixels[f"PhysicalSize{letter}"] for letter in "ZYX"] == [0.5, 0.25, 0.125]
     assert (pixels["PhysicalSizeXUnit"], pixels["SignificantBits"]) == ("µm", 12)
     assert [channel["Name"] for channel in pixels["Channel"]] == ["DAPI", "α-tubulin"]

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from tifffile import TiffFile, imagej_metadata_tag
 
 from napari_enhance._files import note
 from napari_enhance._files.image_file import ImageFile
-from napari_enhance._files.layout import fit_axes
+from napari_enhance._files.layout import fit_axes, widened
 
 SLOTS = "TZCYXS"
 _MOST_COMPOSITE_CHANNELS = 7
+_RANGE_SAMPLES = 1024
 _UNIT_NAMES = {None: "pixel", "µm": "micron", "s": "sec", "in": "inch"}
 
 
@@ -30,7 +33,11 @@ def holds(image: ImageFile) -> bool:
         return False
     if "S" in stored:
         return bool(image.data.dtype == np.uint8) and "C" not in stored
-    return image.data.dtype.name in ("bool", "uint8", "uint16", "int16", "float16", "float32")
+    return stored_type(image.data.dtype).name in ("uint8", "uint16", "int16", "float32")
+
+
+def stored_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return np.dtype(np.int16) if dtype == np.int8 else widened(dtype)
 
 
 def describe(
@@ -113,12 +120,31 @@ def options(image: ImageFile, text: str) -> dict[str, Any]:
         metadata |= {"finterval": scale["T"], "tunit": units["T"]}
     if 1 < image.length("C") <= _MOST_COMPOSITE_CHANNELS:
         metadata["mode"] = "composite"
+        metadata["Ranges"] = (0.0, 1.0) * image.length("C")  # room for `fit_display_ranges`
     if image.channel_names:
         labels = [name.encode(errors="replace").decode() for name in image.channel_names]
         metadata["Labels"] = labels * image.length("T") * image.length("Z")
     if image.channel_colors and image.length("C") > 1:
         metadata["LUTs"] = [_ramp(color) for color in image.channel_colors]
     return {"imagej": True, "metadata": metadata, "resolution": (1 / scale["X"], 1 / scale["Y"])}
+
+
+def fit_display_ranges(path: Path) -> None:
+    """Set each channel's range from its middle plane; ImageJ would show it from 0 to 255."""
+    with TiffFile(path, mode="r+b") as tiff:
+        described, series = tiff.imagej_metadata or {}, tiff.series[0]
+        if "Ranges" not in described:
+            return
+        shape = series.get_shape(squeeze=False)
+        pixels = np.memmap(path, series.dtype, "r", series.dataoffset or 0, shape)
+        steps = [slice(None, None, -(-length // _RANGE_SAMPLES)) for length in shape[3:5]]
+        planes = np.array(pixels[shape[0] // 2, shape[1] // 2, :, *steps], float)
+        del pixels
+        finite = [plane[np.isfinite(plane)] for plane in planes]
+        ends = [(values.min(), values.max()) if values.size else (0, 1) for values in finite]
+        described["Ranges"] = tuple(np.ravel(ends))
+        code, _, _, content, _ = imagej_metadata_tag(described, tiff.byteorder)[0]
+        tiff.pages.first.tags[code].overwrite(content)
 
 
 def _unit_text(unit: str | None) -> str:

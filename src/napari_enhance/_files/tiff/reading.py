@@ -109,14 +109,14 @@ def _described(
     axes, channels = image.axes, image.length("C")
     if xml := tiff.ome_metadata:
         return ome.describe(xml, series, axes, channels), ome.find_note(xml)
+    if text := (tiff.shaped_metadata or ({},))[0].get(note.KEY):
+        return {}, text
     described = tiff.imagej_metadata or {}
     if "unit" in described or "finterval" in described or page.resolutionunit == RESUNIT.NONE:
         fields = imagej.describe(described, page.resolution, axes, channels)
     else:
         fields = imagej.describe(described, (1, 1), axes, channels) | _resolution(page, axes)
-    if tiff.is_imagej:
-        return fields, imagej.find_note(described)
-    return fields, (tiff.shaped_metadata or ({},))[0].get(note.KEY)
+    return fields, imagej.find_note(described)
 
 
 def _resolution(page: TiffPage, axes: str) -> dict[str, Any]:
@@ -169,7 +169,7 @@ def _lazy_level(path: Path, level: TiffPageSeries, axes: str, series: int, index
     path, page = path.resolve(), level.keyframe
     stored = dict.fromkeys(axes, 1)
     if level.dataoffset is not None:
-        dtype = level.dtype.newbyteorder(page.parent.byteorder)  # type: ignore[arg-type]
+        dtype = level.dtype.newbyteorder(page.parent.byteorder)
         read: Any = _Contiguous(path, level.dataoffset, level.shape, dtype)
         stored |= {"Y": 256, "X": 256}
     else:
@@ -206,7 +206,10 @@ class _Segmented:
     def __call__(self, region: Region) -> NDArray[Any]:
         with _PARSING:
             array = _segments(self, stamp(self.path))
-        return np.asarray(array[region])
+        try:
+            return np.asarray(array[region])
+        finally:
+            array.store.close()  # it reopens the file when needed; Windows locks an open one
 
 
 _PARSING = threading.Lock()
@@ -214,9 +217,9 @@ _PARSING = threading.Lock()
 
 @lru_cache(maxsize=8)
 def _segments(source: _Segmented, _stamp: tuple[int, int]) -> Any:
-    """Parsed once per process. The store reopens the file for each read, so none stays open."""
+    """Parsed once per process, since a long stack has a long list of pages."""
     import zarr
 
     with _opened(source.path) as tiff:
-        store = tiff.series[source.series].aszarr(level=source.level)
+        store = tiff.series[source.series].aszarr(level=source.level, maxworkers=2)
     return zarr.open_array(store, mode="r")

@@ -22,6 +22,7 @@ from napari_enhance._files.streaming import stream
 from napari_enhance._files.tiff import imagej, ome
 
 _CLASSIC_BYTES = 2**32 - 2**26
+_CENTIMETRES = {"Å": 1e-8, "nm": 1e-7, "µm": 1e-4, "mm": 0.1, "cm": 1}
 _PAGE_BYTES = 512
 _STRIP_BYTES = 2**20
 _BLOCK_BYTES = 2**24
@@ -32,6 +33,7 @@ def write(path: Path, image: ImageFile) -> None:
     if imagej.holds(image):
         stored, text = arranged(image, imagej.SLOTS)
         _write(path, stored, imagej.options(stored, text))
+        imagej.fit_display_ranges(path)
     elif ome.objection(image) is None:
         write_ome(path, image)
     else:
@@ -46,14 +48,15 @@ def write_ome(path: Path, image: ImageFile) -> None:
 
 
 def _write(path: Path, image: ImageFile, options: dict[str, Any]) -> None:
-    shape, dtype = image.data.shape, widened(image.data.dtype).newbyteorder("<")
+    is_imagej, is_ome = options.pop("imagej", False), options.pop("ome", False)
+    dtype = (imagej.stored_type if is_imagej else widened)(image.data.dtype).newbyteorder("<")
+    shape = image.data.shape
     nbytes = math.prod(shape) * dtype.itemsize
     if nbytes > (free := shutil.disk_usage(path.parent).free):
         raise EnhanceError(f"it needs {size_text(nbytes)}, and the disk has {size_text(free)} free")
     row_bytes = image.length("X") * image.length("S") * dtype.itemsize
     pages = nbytes // row_bytes // image.length("Y")
     huge = nbytes + nbytes // 2**15 + pages * _PAGE_BYTES > _CLASSIC_BYTES
-    is_imagej, is_ome = options.pop("imagej", False), options.pop("ome", False)
     grey = "miniswhite" if image.inverted else "minisblack"
     # ImageJ reads no BigTIFF. Past 4 GB it lists only the first page, and so do we.
     with TiffWriter(
@@ -69,10 +72,21 @@ def _write(path: Path, image: ImageFile, options: dict[str, Any]) -> None:
             truncate=huge and is_imagej,
             software=note.SOFTWARE,
             returnoffset=True,
-            **options,
+            **(options if is_imagej else options | _resolution(image)),
         )
     assert place is not None
     stream(image.data, _Pixels(path, place[0], shape, dtype), _slab(shape, dtype.itemsize))
+
+
+def _resolution(image: ImageFile) -> dict[str, Any]:
+    """The pixel size in TIFF's own tags, for programs that read nothing else."""
+    sizes = [
+        abs(image.scale[axis]) * _CENTIMETRES.get(image.units[axis] or "", 0)
+        for axis in map(image.axes.index, "XY")
+    ]
+    if not all(1e-9 < size < 1e4 for size in sizes):
+        return {}
+    return {"resolution": (1 / sizes[0], 1 / sizes[1]), "resolutionunit": "centimeter"}
 
 
 def _slab(shape: tuple[int, ...], itemsize: int) -> tuple[int, ...]:
