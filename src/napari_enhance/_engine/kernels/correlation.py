@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_enhance._engine.kernels.windows import (
+from .windows import (
     Array,
     flat_length,
     flat_steps,

@@ -11,8 +11,8 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_enhance._engine.kernels.extremes import window_maximum
-from napari_enhance._engine.kernels.windows import Array, flat_steps, unflatten, valid_shape
+from .extremes import window_maximum
+from .windows import Array, flat_steps, unflatten, valid_shape
 
 # Every product has sides that are multiples of this, as BLAS rounds ragged edges differently.
 _SIDE = 16

@@ -12,8 +12,8 @@ from itertools import product
 
 import numpy as np
 
-from napari_enhance._engine.kernels.networks import Call, Network, Program, Wire, pack_shift, run
-from napari_enhance._engine.kernels.windows import (
+from .networks import Call, Network, Program, Wire, pack_shift, run
+from .windows import (
     Array,
     Mask,
     Shape,

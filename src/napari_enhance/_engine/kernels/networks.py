@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_enhance._engine.kernels.windows import Array, Shape
+from .windows import Array, Shape
 
 # (node, shift). A shift packs its axes into one integer, so that shifts add and compare as numbers.
 Wire = tuple[int, int]

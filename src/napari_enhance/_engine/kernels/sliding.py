@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from napari_enhance._engine.kernels.windows import (
+from .windows import (
     Array,
     Mask,
     Shape,

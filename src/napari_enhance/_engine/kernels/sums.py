@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_enhance._engine.kernels.sliding import slide, slide_footprint
-from napari_enhance._engine.kernels.windows import Array, Mask, Shape
+from .sliding import slide, slide_footprint
+from .windows import Array, Mask, Shape
 
 
 def window_sum(
