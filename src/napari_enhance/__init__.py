@@ -1,0 +1,167 @@
+"""Exact, replayable image enhancement for microscopy stacks.
+
+Every operation takes the image first and all else by keyword: `ne.gamma(image, gamma=0.5)`.
+The names in `__all__` are the public API. Everything else is private.
+"""
+
+import typing as _typing
+from importlib import import_module as _import_module
+
+from ._engine.errors import EnhanceError
+from ._engine.measurements.comparison import Comparison, compare
+from ._engine.measurements.levels import (
+    Histogram,
+    Statistics,
+    histogram,
+    statistics,
+    threshold_level,
+)
+from ._engine.measurements.response import FrequencyResponse, frequency_response
+from ._engine.measurements.stacks import NoiseReport, frame_drift, frame_means, noise_report
+from ._engine.operations.adaptive import clahe
+from ._engine.operations.alignment import align_frames
+from ._engine.operations.arithmetic import add, divide, multiply, subtract
+from ._engine.operations.averaging import average, group_average, project, rolling_average
+from ._engine.operations.background import flat_field, subtract_background
+from ._engine.operations.bits import bit_plane, bit_planes, keep_bit_planes
+from ._engine.operations.bleaching import correct_bleaching
+from ._engine.operations.colour import false_color, pseudocolor
+from ._engine.operations.histogram import equalize, self_information
+from ._engine.operations.local import local_enhance, local_equalize, local_std
+from ._engine.operations.logic import logic_and, logic_not, logic_or, logic_xor
+from ._engine.operations.matching import match_histogram
+from ._engine.operations.point import (
+    convert,
+    gamma,
+    inverse_log,
+    linear,
+    log_transform,
+    negative,
+    piecewise_linear,
+    sigmoid,
+    stretch,
+    window_level,
+)
+from ._engine.operations.sharpening import (
+    correlate,
+    gradient_magnitude,
+    high_boost,
+    high_pass,
+    laplacian,
+    laplacian_sharpen,
+    unsharp_mask,
+)
+from ._engine.operations.smoothing import (
+    gaussian_filter,
+    maximum_filter,
+    mean_filter,
+    median_filter,
+    minimum_filter,
+    remove_outliers,
+)
+from ._engine.operations.thresholds import level_slice, threshold, threshold_band
+from ._engine.operations.zoom import zoom
+from ._engine.runner.threads import get_threads, set_threads
+
+if _typing.TYPE_CHECKING:
+    from ._files import ImageFile, read_image, write_image
+    from ._recipes import Recipe
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Comparison",
+    "EnhanceError",
+    "FrequencyResponse",
+    "Histogram",
+    "ImageFile",
+    "NoiseReport",
+    "Recipe",
+    "Statistics",
+    "__version__",
+    "add",
+    "align_frames",
+    "average",
+    "bit_plane",
+    "bit_planes",
+    "clahe",
+    "compare",
+    "convert",
+    "correct_bleaching",
+    "correlate",
+    "divide",
+    "equalize",
+    "false_color",
+    "flat_field",
+    "frame_drift",
+    "frame_means",
+    "frequency_response",
+    "gamma",
+    "gaussian_filter",
+    "get_threads",
+    "gradient_magnitude",
+    "group_average",
+    "high_boost",
+    "high_pass",
+    "histogram",
+    "inverse_log",
+    "keep_bit_planes",
+    "laplacian",
+    "laplacian_sharpen",
+    "level_slice",
+    "linear",
+    "local_enhance",
+    "local_equalize",
+    "local_std",
+    "log_transform",
+    "logic_and",
+    "logic_not",
+    "logic_or",
+    "logic_xor",
+    "match_histogram",
+    "maximum_filter",
+    "mean_filter",
+    "median_filter",
+    "minimum_filter",
+    "multiply",
+    "negative",
+    "noise_report",
+    "piecewise_linear",
+    "project",
+    "pseudocolor",
+    "read_image",
+    "remove_outliers",
+    "rolling_average",
+    "self_information",
+    "set_threads",
+    "sigmoid",
+    "statistics",
+    "stretch",
+    "subtract",
+    "subtract_background",
+    "threshold",
+    "threshold_band",
+    "threshold_level",
+    "unsharp_mask",
+    "window_level",
+    "write_image",
+    "zoom",
+]
+
+# These bring libraries that the engine does not need, so they load on first use.
+_LAZY = {
+    "ImageFile": "_files",
+    "read_image": "_files",
+    "write_image": "_files",
+    "Recipe": "_recipes",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f".{_LAZY[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY})

@@ -10,6 +10,10 @@ class EnhanceError(ValueError):
     """Bad input. The message names the cause and what would work."""
 
 
+class ArgumentError(EnhanceError, TypeError):
+    """A parameter is unknown or missing."""
+
+
 class RangeError(EnhanceError):
     """Integer data lies outside the stated bit depth or value range."""
 

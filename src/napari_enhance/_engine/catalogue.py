@@ -1,0 +1,18 @@
+"""Every operation, in menu order."""
+
+from __future__ import annotations
+
+from . import operations  # noqa: F401  (importing them declares them)
+from .declaration import OPERATIONS, Family, Operation
+from .errors import EnhanceError, nearest_name
+
+
+def all_operations() -> list[Operation]:
+    """By family, and within one as declared."""
+    return sorted(OPERATIONS.values(), key=lambda found: list(Family).index(found.family))
+
+
+def find_operation(name: str) -> Operation:
+    if name not in OPERATIONS:
+        raise EnhanceError(f"There is no operation {name!r}. {nearest_name(name, OPERATIONS)}")
+    return OPERATIONS[name]

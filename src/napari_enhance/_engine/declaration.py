@@ -1,0 +1,288 @@
+"""One declaration per operation, from which its function, widget, step and command derive."""
+
+from __future__ import annotations
+
+import inspect
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from enum import Enum
+from functools import cached_property, wraps
+from typing import (
+    Annotated,
+    Any,
+    Concatenate,
+    Literal,
+    ParamSpec,
+    Protocol,
+    TypeVar,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
+
+from .errors import ArgumentError, nearest_name
+from .options import OPTIONS
+from .parameters import Choice, Flag, Glance, Kind, refusal
+from .runner.job import Job
+from .runner.per_frame import PerFrame
+from .runner.source import Measurements, Source
+from .runner.steps import Point, Step
+
+P = ParamSpec("P")
+R_co = TypeVar("R_co", covariant=True)
+R = TypeVar("R")
+REQUIRED: Any = inspect.Parameter.empty
+
+
+class Family(Enum):
+    POINT = "Point"
+    HISTOGRAM = "Histogram"
+    FILTER = "Filter"
+    ARITHMETIC = "Arithmetic"
+    LOGIC = "Logic"
+    STACK = "Stack"
+    ILLUMINATION = "Illumination"
+    SIZE = "Size"
+    COLOUR = "Colour"
+
+
+class Reach(Enum):
+    """What a result pixel depends on, at most."""
+
+    POINT = "the pixel"
+    WINDOW = "a window"
+    MEASURED = "a measurement, then the pixel or a window"
+    PLANE = "its YX plane"
+    STACK = "one whole axis"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    kind: Kind
+    default: Any
+    annotation: Any
+    # One of the options that operations share.
+    shared: bool = False
+
+    @property
+    def required(self) -> bool:
+        return self.default is REQUIRED
+
+    @property
+    def optional(self) -> bool:
+        """Whether None is a value."""
+        return self.default is None or type(None) in get_args(self.annotation)
+
+    def check(self, value: Any) -> Any:
+        if value is None and self.optional:
+            return None
+        if value is None:
+            raise refusal(self.name, value, "a value")
+        return self.kind.check(self.name, value)
+
+    def parse(self, text: str) -> Any:
+        """The value that a person means by `text`."""
+        if self.optional and text.strip().lower() in ("", "none"):
+            return None
+        return self.kind.parse(self.name, text)
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """A function of a `Source`, and the public face that its signature and docstring give it."""
+
+    function: Callable[..., Any]
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Its own parameters, then the shared options that it offers."""
+        found = {}
+        for parameter in list(inspect.signature(self.function).parameters.values())[1:]:
+            if parameter.kind is parameter.VAR_KEYWORD:
+                hints = get_type_hints(get_args(parameter.annotation)[0], include_extras=True)
+                for name in filter(hints.__contains__, OPTIONS):
+                    option = _parameter(name, hints[name], OPTIONS[name][0])
+                    found[name] = replace(option, shared=True)
+            else:
+                name = parameter.name
+                found[name] = _parameter(name, parameter.annotation, parameter.default)
+        return found
+
+    @cached_property
+    def _docstring(self) -> Any:
+        from docstring_parser import DocstringStyle, parse
+
+        return parse(self.function.__doc__ or "", DocstringStyle.NUMPYDOC)
+
+    @property
+    def summary(self) -> str:
+        return str(self._docstring.short_description)
+
+    @property
+    def description(self) -> str:
+        """The formula and rules, in Markdown."""
+        return str(self._docstring.long_description or "")
+
+    @property
+    def example(self) -> str:
+        return inspect.cleandoc(self.function.__doc__ or "").partition("Examples\n--------\n")[2]
+
+    def help(self, name: str) -> str:
+        """One parameter's description."""
+        if self.parameters[name].shared:
+            return OPTIONS[name][1]
+        text = next(p.description for p in self._docstring.params if p.arg_name == name)
+        return " ".join(text.split())
+
+    def resolve(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Every parameter's checked value, defaults included."""
+        for name in values.keys() - self.parameters.keys():
+            remedy = nearest_name(name, self.parameters)
+            if name in OPTIONS:
+                remedy = f"That option means nothing here; it takes {', '.join(self.parameters)}."
+            raise ArgumentError(f"{self.name} has no parameter {name!r}. {remedy}")
+        for name, parameter in self.parameters.items():
+            if parameter.required and name not in values:
+                raise ArgumentError(f"{self.name} needs a value for {name!r}: {self.help(name)}")
+        return {
+            name: parameter.check(values[name]) if name in values else parameter.default
+            for name, parameter in self.parameters.items()
+        }
+
+    def bind(
+        self, image: Any, values: Mapping[str, Any], measured: Measurements | None = None
+    ) -> tuple[Source, dict[str, Any]]:
+        """The image with its options, and the function's own arguments."""
+        own = self.resolve(values)
+        options = {name: own.pop(name) for name, p in self.parameters.items() if p.shared}
+        source = Source.of(image, options, measured)
+        return source.stacked_along(own["axis"]) if "axis" in own else source, own
+
+    def publish(self, run: Callable[[Any, dict[str, Any]], Any], returns: Any) -> Any:
+        """The public function, with its real signature and its options documented."""
+
+        @wraps(self.function, assigned=("__name__", "__qualname__"))
+        def public(image: Any, **values: Any) -> Any:
+            return run(image, values)
+
+        make = inspect.Parameter
+        keywords = [
+            make(p.name, make.KEYWORD_ONLY, default=p.default, annotation=p.annotation)
+            for p in self.parameters.values()
+        ]
+        first = make("image", make.POSITIONAL_OR_KEYWORD)
+        signature = inspect.Signature([first, *keywords], return_annotation=returns)
+        body, heading, examples = inspect.cleandoc(self.function.__doc__ or "").partition(
+            "\nExamples\n"
+        )
+        shared = "".join(
+            f"{p.name}\n{textwrap.indent(textwrap.fill(OPTIONS[p.name][1], 84), '    ')}\n"
+            for p in self.parameters.values()
+            if p.shared
+        )
+        del public.__wrapped__
+        public.__dict__["__signature__"] = signature
+        public.__annotations__ = {p.name: p.annotation for p in keywords} | {"return": returns}
+        public.__doc__ = f"{body}\nOther Parameters\n----------------\n{shared}{heading}{examples}"
+        # Pickle finds a function by this name.
+        public.__module__ = "napari_enhance"
+        return public
+
+
+@dataclass(frozen=True, eq=False)
+class Operation(Declaration):
+    title: str
+    family: Family
+    reach: Reach
+    linear: bool | Callable[[Mapping[str, Any]], bool]
+    # Values for which it measures each plane alone, though it offers no `per_frame`.
+    by_plane: Callable[[Mapping[str, Any]], bool] | None = None
+
+    def is_linear(self, values: Mapping[str, Any]) -> bool:
+        """Whether, with these resolved values and no clipping, intensities stay linear."""
+        return self.linear(values) if callable(self.linear) else self.linear
+
+    def first_values(self, glance: Glance) -> dict[str, Any]:
+        """Values that give a good picture at the first click. None where there is no such."""
+        found = {}
+        for name, parameter in self.parameters.items():
+            start = parameter.kind.start
+            if start is None:
+                found[name] = None if parameter.required else parameter.default
+            else:
+                found[name] = start(glance) if callable(start) else start
+        return found
+
+    def plan(
+        self, image: Any, values: Mapping[str, Any], measured: Measurements | None = None
+    ) -> Job:
+        """Check everything and take the measurements. No result pixel is computed yet."""
+        source, own = self.bind(image, values, measured)
+
+        def build(part: Source) -> Step:
+            step: Step = self.function(part, **own)
+            if isinstance(step, Point) and step.domain is None:
+                step.domain = part.stated
+            return step
+
+        alone = source.per_frame or (self.by_plane is not None and self.by_plane(own))
+        if alone and source.layout.plane_count > 1:
+            return Job(source, PerFrame(source, build))
+        return Job(source, build(source))
+
+
+class ImageFunction(Protocol[P, R_co]):
+    def __call__(self, image: Any, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+
+
+OPERATIONS: dict[str, Operation] = {}
+MEASUREMENTS: dict[str, Declaration] = {}
+
+
+def operation(
+    title: str,
+    family: Family,
+    reach: Reach,
+    *,
+    linear: bool | Callable[[Mapping[str, Any]], bool],
+    by_plane: Callable[[Mapping[str, Any]], bool] | None = None,
+) -> Callable[[Callable[Concatenate[Source, P], Step]], ImageFunction[P, Any]]:
+    """Declare an operation. Its public function gives a NumPy array, or dask for a lazy image."""
+
+    def declare(function: Callable[Concatenate[Source, P], Step]) -> ImageFunction[P, Any]:
+        declared = Operation(function, title, family, reach, linear, by_plane)
+        OPERATIONS[declared.name] = declared
+        public: ImageFunction[P, Any] = declared.publish(
+            lambda image, values: declared.plan(image, values).result(), Any
+        )
+        return public
+
+    return declare
+
+
+def measurement(function: Callable[Concatenate[Source, P], R]) -> ImageFunction[P, R]:
+    """Declare a function that measures an image and gives a record."""
+    declared = MEASUREMENTS[function.__name__] = Declaration(function)
+
+    def run(image: Any, values: dict[str, Any]) -> Any:
+        source, own = declared.bind(image, values)
+        return declared.function(source, **own)
+
+    public: ImageFunction[P, R] = declared.publish(run, function.__annotations__["return"])
+    return public
+
+
+def _parameter(name: str, annotation: Any, default: Any) -> Parameter:
+    if get_origin(annotation) is Annotated:
+        annotation, kind = get_args(annotation)
+    elif get_origin(annotation) is Literal:
+        kind = Choice(get_args(annotation))
+    else:
+        kind = {bool: Flag()}[annotation]
+    return Parameter(name, kind, default, annotation)

@@ -1,0 +1,1 @@
+"""Functions that measure an image and give a small record."""

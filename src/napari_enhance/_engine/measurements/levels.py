@@ -1,0 +1,198 @@
+"""Measurements of an image's grey levels."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Unpack
+
+import numpy as np
+
+from ..declaration import measurement
+from ..options import FrameOptions
+from ..parameters import Number
+from ..runner.regions import Array
+from ..runner.source import Source
+from ..statistics import scans
+from ..statistics.distribution import FLOAT_BINS, Distribution, bin_of
+from ..statistics.thresholds import Method, automatic_level
+from .grouping import arranged, group_dims
+
+_MOST_LEVELS = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """`counts`, `pdf` and `cdf` run along `levels`, after any channel and frame axes."""
+
+    levels: Array
+    counts: Array
+
+    @property
+    def pdf(self) -> Array:
+        shares: Array = self.counts / np.maximum(self.counts.sum(-1, keepdims=True), 1)
+        return shares
+
+    @property
+    def cdf(self) -> Array:
+        shares: Array = self.counts.cumsum(-1) / np.maximum(self.counts.sum(-1, keepdims=True), 1)
+        return shares
+
+
+@measurement
+def histogram(
+    image: Source,
+    *,
+    bins: Annotated[int | None, Number(minimum=1, maximum=1 << 20, whole=True)] = None,
+    **_: Unpack[FrameOptions],
+) -> Histogram:
+    """Count the pixels at each level.
+
+    Gives `levels`, `counts`, `pdf` and `cdf`. Integers get a count for every level of `lo..hi`.
+    Floats, and ranges of over 65,536 levels, get 256 equal bins, and `levels` holds their
+    centres; a float beyond a stated range counts in the outer bin.
+
+    Parameters
+    ----------
+    bins
+        Use this many equal bins instead.
+
+    Examples
+    --------
+    >>> ne.histogram(np.array([[0, 1, 1, 3]], np.uint8), bit_depth=2).counts.tolist()
+    [1, 2, 0, 1]
+    """
+    lo, hi = image.range
+    whole, dims = image.dtype.kind != "f", group_dims(image)
+    # A whole level is a bin one unit wide, centred on it.
+    start, stop = (lo - 0.5, hi + 0.5) if whole or lo == hi else (lo, hi)
+    every = whole and bins is None and hi - lo < _MOST_LEVELS
+    count = int(hi - lo) + 1 if every else bins or FLOAT_BINS
+    empty = np.zeros(count, np.int64)
+    levels = (
+        np.arange(lo, hi + 1)
+        if every
+        else start + (np.arange(count) + 0.5) * (stop - start) / count
+    )
+    if not every and (not whole or image.dtype.itemsize > 2):
+        counted = scans.scan_groups(
+            image,
+            ("bins", start, stop, count),
+            lambda pixels: np.bincount(bin_of(pixels, start, stop, count).ravel(), minlength=count),
+            np.add,
+            dims,
+        )
+        return Histogram(levels, arranged(image, counted, np.asarray, empty))
+
+    def counts(found: Distribution) -> Array:
+        index = (
+            (found.levels - lo).astype(np.intp)
+            if every
+            else bin_of(found.levels, start, stop, count)
+        )
+        return np.bincount(index, found.counts, count).astype(np.int64)
+
+    return Histogram(levels, arranged(image, scans.distributions(image, dims), counts, empty))
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """Plain numbers; or arrays along the channel axis and, with `per_frame`, the frame axes."""
+
+    count: Any
+    minimum: Any
+    maximum: Any
+    mean: Any
+    variance: Any
+    std: Any
+    entropy: Any
+    energy: Any
+    saturated: Any
+    _each: Callable[[Callable[[Distribution], float]], Any] = field(repr=False)
+
+    def moment(self, n: int) -> Any:
+        """The nth moment about the mean: the mean of `(r - mean) ** n`."""
+        n = Number(minimum=0, maximum=64, whole=True).check("n", n)
+
+        def central(found: Distribution) -> float:
+            if n <= 2:
+                return float((1, 0, found.moments.variance)[n])
+            levels = found.levels.astype(np.float64)
+            # Shared float levels lie a little above their values; so does their own mean.
+            distances = levels - np.average(levels, weights=found.counts)
+            with np.errstate(all="ignore"):
+                return float(np.average(distances**n, weights=found.counts))
+
+        return self._each(central)
+
+
+@dataclass(frozen=True, eq=False)
+class _Each:
+    """Works out a value for every group, without holding on to the image."""
+
+    shape: Source
+    found: dict[scans.Group, Distribution]
+
+    def __call__(self, value: Callable[[Distribution], float], empty: float = math.nan) -> Any:
+        return arranged(self.shape, self.found, value, empty)
+
+
+@measurement
+def statistics(image: Source, **_: Unpack[FrameOptions]) -> Statistics:
+    """Summarise the grey levels.
+
+    Gives `count`, `minimum`, `maximum`, `mean` (brightness), the population's `variance` and
+    `std` (contrast), `moment(n)` about the mean, `entropy` (`-Σ p log2 p`, in bits), `energy`
+    (`Σ p²`) and `saturated` (the share of pixels at `hi`). For entropy and energy, floats that
+    are not whole numbers are counted in 256 bins.
+
+    Examples
+    --------
+    >>> found = ne.statistics(np.array([[0, 0, 255, 255]], np.uint8))
+    >>> found.mean, found.std, found.entropy, found.saturated
+    (127.5, 127.5, 1.0, 0.5)
+    """
+    found = scans.distributions(image, group_dims(image))
+    lo, hi = image.range
+    each = _Each(Source({}, image.layout, per_frame=image.per_frame), found)
+
+    def shares(distribution: Distribution) -> Array:
+        counts = distribution.binned(lo, hi)[1]
+        used: Array = counts[counts > 0] / distribution.total
+        return used
+
+    def entropy(distribution: Distribution) -> float:
+        p = shares(distribution)
+        return float((p * np.log2(1 / p)).sum())
+
+    return Statistics(
+        count=each(lambda d: d.total, 0),
+        minimum=each(lambda d: d.minimum),
+        maximum=each(lambda d: d.maximum),
+        mean=each(lambda d: float(d.moments.mean)),
+        variance=each(lambda d: float(d.moments.variance)),
+        std=each(lambda d: math.sqrt(d.moments.variance)),
+        entropy=each(entropy),
+        energy=each(lambda d: float(np.square(shares(d)).sum())),
+        saturated=each(lambda d: d.at_least(hi) / d.total),
+        _each=each,
+    )
+
+
+@measurement
+def threshold_level(
+    image: Source, *, method: Method = "iterative", **_: Unpack[FrameOptions]
+) -> Any:
+    """Find the level that `threshold` would use.
+
+    Parameters
+    ----------
+    method
+        How to choose the level.
+
+    Examples
+    --------
+    >>> ne.threshold_level(np.array([[10, 12, 200, 210]], np.uint8))
+    108.0
+    """
+    found = scans.distributions(image, group_dims(image))
+    return arranged(image, found, lambda distribution: automatic_level(distribution, method))

@@ -1,0 +1,120 @@
+"""Measurements along a stack's frames."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..declaration import measurement
+from ..errors import EnhanceError
+from ..operations.alignment import StackAxis, frame_axis
+from ..options import RoiOptions
+from ..runner.layout import CHANNEL
+from ..runner.regions import Array
+from ..runner.scan import Scan
+from ..runner.source import Source
+from ..runner.steps import Step
+from ..runner.tile import Tile
+from ..statistics import scans
+from ..statistics.drift import drift
+from .grouping import arranged
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseReport:
+    """`measured` and `expected` run along `frames`, after any channel axis."""
+
+    frames: Array
+    measured: Array
+    expected: Array
+    sigma: Any
+
+
+@measurement
+def noise_report(image: Source, *, axis: StackAxis = 0, **_: Unpack[RoiOptions]) -> NoiseReport:
+    """Measure the noise that is left after averaging 1, 2, 4, … frames.
+
+    Gives `frames` (K, up to half the stack), `measured`, `sigma` (the noise of one frame) and
+    `expected` (`sigma / √K`). The noise is the RMS difference between the means of successive
+    runs of K frames, over √2. Where it stops falling, drift or bleaching has ended the gain.
+
+    Parameters
+    ----------
+    axis
+        The axis along which frames would be averaged.
+
+    Examples
+    --------
+    >>> stack = np.random.default_rng(0).normal(100, 8, (8, 256, 256))
+    >>> ne.noise_report(stack).measured.round(1).tolist()
+    [8.0, 5.7, 4.0]
+    """
+    dim = frame_axis(image, axis)
+    length = image.layout.extent[dim]
+    if length < 2:
+        raise EnhanceError(f"axis={axis!r} has 1 frame; measuring noise takes at least 2.")
+    frames = 2 ** np.arange(length.bit_length() - 1)
+
+    def measure(tile: Tile) -> dict[scans.Group, Array]:
+        valid = tile.valid()
+        values = tile.values.astype(np.float64)
+        means = np.moveaxis(values if valid is None else np.where(valid, values, np.nan), dim, 0)
+        sums = np.zeros((2, len(frames)))
+        for index in range(len(frames)):
+            steps = np.diff(means, axis=0)
+            steps = steps if valid is None else steps[~np.isnan(steps)]
+            sums[:, index] = np.square(steps).sum(), steps.size
+            means = (means[:-1:2] + means[1::2]) / 2
+        return {(tile.channel,): sums} if sums[1, 0] else {}
+
+    scan = Scan(("noise", dim), measure, np.add, Step(whole=(dim,), pixels=1 << 20))
+    found = scans.checked(image, scan.run(image))
+    with np.errstate(invalid="ignore"):
+        measured = arranged(image, found, lambda s: np.sqrt(s[0] / s[1] / 2), frames * np.nan)
+    sigma = measured[..., 0] if measured.ndim > 1 else float(measured[0])
+    return NoiseReport(frames, measured, measured[..., :1] / np.sqrt(frames), sigma)
+
+
+@measurement
+def frame_means(image: Source, *, axis: StackAxis = 0, **_: Unpack[RoiOptions]) -> Array:
+    """Trace the mean brightness over the frames.
+
+    Gives one mean per frame, after any channel axis. A frame with no pixel in the ROI is NaN.
+
+    Parameters
+    ----------
+    axis
+        The axis to trace along.
+
+    Examples
+    --------
+    >>> ne.frame_means(np.array([[[1, 3]], [[5, 7]]], np.uint8)).tolist()
+    [2.0, 6.0]
+    """
+    dim = frame_axis(image, axis)
+    means = np.full((image.channels, image.layout.extent[dim]), np.nan)
+    for group, mean in scans.means(image, (CHANNEL, dim)).items():
+        means[group] = mean
+    return means if "C" in image.layout.axes else means[0]
+
+
+@measurement
+def frame_drift(image: Source, *, axis: StackAxis = 0, **_: Unpack[RoiOptions]) -> Array:
+    """Find how far each frame has moved from the first: what `align_frames` would undo.
+
+    Gives a row `(y, x)` per frame, in pixels. A plane wider than 2,048 pixels is measured on its
+    middle, and a volume on its middle 16 planes; use a ROI to choose another part of the plane.
+
+    Parameters
+    ----------
+    axis
+        The axis along which the sample drifts.
+
+    Examples
+    --------
+    >>> frame = np.pad(np.full((4, 4), 200, np.uint8), 14)
+    >>> ne.frame_drift(np.stack([frame, np.roll(frame, (3, -2), (0, 1))])).tolist()
+    [[0.0, 0.0], [3.0, -2.0]]
+    """
+    dim = frame_axis(image, axis)
+    return drift(image, dim, 0, image.layout.extent[dim])

@@ -1,0 +1,26 @@
+"""The operations, a module for each subject. Within a family, menus follow this order."""
+
+# isort: off
+from . import point, thresholds, bits, histogram, matching, adaptive, local
+from . import smoothing, sharpening, arithmetic, logic
+from . import averaging, alignment, background, bleaching, zoom, colour
+
+__all__ = [
+    "adaptive",
+    "alignment",
+    "arithmetic",
+    "averaging",
+    "background",
+    "bits",
+    "bleaching",
+    "colour",
+    "histogram",
+    "local",
+    "logic",
+    "matching",
+    "point",
+    "sharpening",
+    "smoothing",
+    "thresholds",
+    "zoom",
+]

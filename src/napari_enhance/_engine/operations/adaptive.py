@@ -1,0 +1,203 @@
+"""Contrast-limited adaptive histogram equalisation."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Unpack
+
+import numpy as np
+
+from ..declaration import Family, Reach, operation
+from ..kernels.tile_cdfs import STRIP, Tiles, exact_cdfs, limited_cdfs
+from ..kernels.windows import blocks
+from ..options import PointOptions
+from ..parameters import Glance, Number, Numbers
+from ..runner.layout import SAMPLE
+from ..runner.monitor import current
+from ..runner.regions import Array, Region, along, shape_of
+from ..runner.rounding import exact_float
+from ..runner.source import Source
+from ..runner.steps import Step
+from ..runner.tile import Tile
+from .histogram import brightness, relit
+
+_SIDE = Number(minimum=1, maximum=4096, whole=True, usual=(16, 512))
+# Each tile has a table, so a block of small tiles must have fewer pixels.
+_MOST_TILES = 2048
+
+
+def _eighth(glance: Glance) -> int:
+    return min(max(16, max(glance.shape) // 8), 512)
+
+
+@operation("CLAHE", Family.HISTOGRAM, Reach.WINDOW, linear=False)
+def clahe(
+    image: Source,
+    *,
+    tile_size: Annotated[int | Sequence[int], Numbers(_SIDE, (2,), single=True, start=_eighth)],
+    clip_limit: Annotated[float | None, Number(minimum=0, strict=True, usual=(1, 10))] = 3,
+    interpolate: bool = True,
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Equalise each part of the image by itself, with a limit on the gain in contrast.
+
+    Each YX plane is cut into tiles from its top left corner. A tile's histogram, in 256 bins over
+    `lo..hi`, is cut at `clip_limit` times the mean bin count, and the excess is shared among all
+    bins. Then `s = lo + (hi - lo) * CDF(r)`, blended between the centres of the four nearest
+    tiles. The CDF rises evenly within a bin, so the strength is the same at any bit depth and deep
+    images are not posterised. In RGB, the brightness is equalised and hue is kept.
+
+    Parameters
+    ----------
+    tile_size
+        Width of a tile, in pixels. Make it larger than the features to be seen.
+    clip_limit
+        About the most that contrast may be multiplied by. With none, each tile is equalised
+        exactly, level by level.
+    interpolate
+        Blend between tiles. Without it, their edges show.
+
+    Examples
+    --------
+    >>> image = np.array([[1, 2, 90, 80]], np.uint8)
+    >>> ne.clahe(image, tile_size=2, clip_limit=None, interpolate=False).tolist()
+    [[128, 255, 255, 128]]
+    """
+    sides = tile_size if isinstance(tile_size, Sequence) else (tile_size, tile_size)
+    y, x = (
+        _Grid(min(side, length), length, interpolate)
+        for side, length in zip(sides, image.layout.extent[-2:], strict=True)
+    )
+    pixels = min(1 << 19 if clip_limit is None else 1 << 21, _MOST_TILES * y.side * x.side)
+    return _Clahe(y, x, *image.range, clip_limit, image.layout.colours == 3, pixels=pixels)
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """The tiles along one axis. The last may be short."""
+
+    side: int
+    length: int
+    blends: bool
+
+    def place(self, positions: Array) -> tuple[Array, Array]:
+        """For each pixel, the first tile that it draws on, and the weight of the next."""
+        own = positions // self.side
+        if not self.blends:
+            return own, np.zeros(len(own))
+        first = np.maximum(own - (positions < self._centre(own)), 0)
+        second = np.minimum(first + 1, (self.length - 1) // self.side)
+        gap = self._centre(second) - self._centre(first)
+        past = np.maximum(positions - self._centre(first), 0)
+        return first, np.divide(past, gap, out=np.zeros(len(own)), where=gap > 0)
+
+    def needs(self, part: slice) -> slice:
+        first, weights = self.place(np.array([part.start, part.stop - 1]))
+        tiles = int(first[1]) + 1 + bool(weights[1])
+        return slice(int(first[0]) * self.side, min(tiles * self.side, self.length))
+
+    def _centre(self, tiles: Array) -> Array:
+        centres: Array = (
+            tiles * self.side + np.minimum((tiles + 1) * self.side, self.length) - 1
+        ) / 2
+        return centres
+
+
+@dataclass(eq=False)
+class _Clahe(Step):
+    y: _Grid
+    x: _Grid
+    lo: float
+    hi: float
+    limit: float | None
+    colour: bool
+
+    def needs(self, region: Region) -> Region:
+        return (*region[:-2], self.y.needs(region[-2]), self.x.needs(region[-1]))
+
+    def least(self, ndim: int) -> list[int]:
+        # The tiles around a block are counted again by its neighbours.
+        return [1] * (ndim - 2) + [
+            min(4 * grid.side, max(grid.side, 2048)) for grid in (self.y, self.x)
+        ]
+
+    def compute(self, tile: Tile) -> Array:
+        result = np.empty(shape_of(tile.region), exact_float(tile.values.dtype))
+        for strip, values in self._strips(tile):
+            result[strip] = values
+        return result
+
+    def fill(self, tile: Tile, out: Array) -> None:
+        for strip, values in self._strips(tile):
+            tile.target.store(values, out[strip])
+
+    def _strips(self, tile: Tile) -> Iterator[tuple[Region, Array]]:
+        """The result in pieces that stay in cache."""
+        tiles, planes, across = self._tiles(tile)
+        if self.limit is None:
+            cdfs, totals = exact_cdfs(tiles, exact_float(tile.values.dtype))
+        else:
+            cdfs, totals = limited_cdfs(tiles, self.lo, self.hi, self.limit)
+        (rows, down), (columns, right) = (
+            grid.place(np.arange(part.start, part.stop))
+            for grid, part in zip((self.y, self.x), tile.region[-2:], strict=True)
+        )
+        rows, columns = planes + (rows - rows[0])[:, None] * across, columns - columns[0]
+        levels, pixels = tile.crop(tiles.values), tile.crop(tile.values)
+
+        for strip, _ in blocks(levels.shape, (1, 1), STRIP):
+            current().check()
+            own, first = levels[strip], rows[strip[:-1]]
+            # Most strips lie within one row of tiles, and then one row of numbers serves.
+            numbers = (first.flat[0] if first.min() == first.max() else first) + columns[strip[-1]]
+            weights = (down[strip[-2], None], right[strip[-1]], across)
+            share = _blended(cdfs(own, numbers), *weights)
+            if not totals.all():
+                share /= _blended(_counted(totals, np.broadcast_to(numbers, own.shape)), *weights)
+            if own.dtype.kind == "f" and not (finite := np.isfinite(own)).all():
+                share = np.where(finite, share, np.clip(own, 0, 1))
+            share *= self.hi - self.lo
+            if self.lo:
+                share += self.lo
+            if self.colour:
+                strip = along(strip, SAMPLE, 0, pixels.shape[SAMPLE])
+                share = relit(pixels[strip], own, share, self.lo)
+            yield strip, share
+
+    def _tiles(self, tile: Tile) -> tuple[Tiles, Array, int]:
+        """The tiles that were read, the first one's number in each plane, and how many per row."""
+        levels = brightness(tile.values) if self.colour else tile.values
+        valid = tile.inside
+        if valid is not None and self.colour:
+            valid = valid[:, :3].all(SAMPLE, keepdims=True)
+        if levels.dtype.kind == "f" and not (finite := np.isfinite(levels)).all():
+            valid = finite if valid is None else finite & valid
+        rows = np.arange(levels.shape[-2]) // self.y.side
+        columns = np.arange(levels.shape[-1]) // self.x.side
+        across, frames = int(columns[-1]) + 1, levels.shape[:-2]
+        planes = np.arange(math.prod(frames)).reshape(*frames, 1, 1) * (rows[-1] + 1) * across
+        valid = None if valid is None else np.broadcast_to(valid, levels.shape)
+        return Tiles(levels, valid, planes + rows[:, None] * across, columns), planes, across
+
+
+def _blended(value_in: Callable[[int], Array], down: Array, right: Array, across: int) -> Array:
+    """Bilinear between a pixel's first tile and those right of it and below it."""
+
+    def row(shift: int) -> Array:
+        left = value_in(shift)
+        return _mixed(left, value_in(shift + 1), right) if right.any() else left
+
+    return _mixed(row(0), row(across), down) if down.any() else row(0)
+
+
+def _mixed(a: Array, b: Array, weight: Array) -> Array:
+    """In place, and exactly `a` where `b` equals it or has no weight."""
+    b -= a
+    b *= weight
+    b += a
+    return b
+
+
+def _counted(totals: Array, numbers: Array) -> Callable[[int], Array]:
+    """1 in tiles that have a histogram. An empty tile's weight goes to the others."""
+    return lambda shift: (totals > 0).astype(np.float64).take(numbers + shift, mode="clip")

@@ -1,0 +1,145 @@
+"""Arithmetic between an image and another image, a mask or a number."""
+
+from typing import Annotated, Any, Literal, Unpack
+
+import numpy as np
+
+from ..declaration import Family, Reach, operation
+from ..options import MeasuredOptions, PointOptions
+from ..parameters import Image
+from ..runner.regions import Array
+from ..runner.rounding import as_float
+from ..runner.source import Source
+from ..runner.steps import Pixelwise, Step
+from ..runner.tile import Tile
+from ..statistics import scans
+from .operands import as_field, widened
+from .point import ramp
+
+Other = Annotated[Any, Image(number=True)]
+
+
+def _combined(image: Source, other: Any, combine: np.ufunc) -> Pixelwise:
+    def compute(tile: Tile) -> Array:
+        operand = tile.operands["other"]
+        result: Array = combine(widened(tile.values, operand, combine is np.multiply), operand)
+        return result
+
+    return Pixelwise(compute, operands={"other": as_field(image, "other", other)})
+
+
+@operation("Add", Family.ARITHMETIC, Reach.POINT, linear=True)
+def add(image: Source, *, other: Other, **_: Unpack[PointOptions]) -> Step:
+    """Add an image or a number.
+
+    `s = r + other`, saturating.
+
+    Parameters
+    ----------
+    other
+        What to add. One plane applies to every frame.
+
+    Examples
+    --------
+    >>> ne.add(np.array([[10, 200]], np.uint8), other=100).tolist()
+    [[110, 255]]
+    """
+    return _combined(image, other, np.add)
+
+
+@operation(
+    "Subtract",
+    Family.ARITHMETIC,
+    Reach.MEASURED,
+    linear=lambda values: values["mode"] != "absolute",
+)
+def subtract(
+    image: Source,
+    *,
+    other: Other,
+    mode: Literal["clip", "absolute", "signed", "rescale"] = "clip",
+    **_: Unpack[MeasuredOptions],
+) -> Step:
+    """Subtract an image or a number, such as a dark frame.
+
+    With `d = r - other`: `"clip"` saturates `d` (floats at 0, or at the bottom of a stated
+    range); `"absolute"` gives `|d|`; `"signed"` gives `d` as float32; `"rescale"` stretches `d`
+    to `lo..hi`.
+
+    Parameters
+    ----------
+    other
+        What to subtract. One plane applies to every frame.
+    mode
+        What becomes of negative differences.
+
+    Examples
+    --------
+    >>> image = np.array([[189, 230]], np.uint8)
+    >>> [ne.subtract(image, other=222, mode=m).tolist() for m in ("clip", "absolute", "signed")]
+    [[[0, 8]], [[33, 8]], [[-33.0, 8.0]]]
+    """
+    step = _combined(image, other, np.subtract)
+    if mode == "signed":
+        step.dtype = image.float_dtype
+        return step
+    if mode == "clip":
+        if image.dtype.kind != "i" or image.stated:
+            step.clip = (image.stated[0] if image.stated else 0, np.inf)
+        return step
+    if mode == "absolute":
+        return Pixelwise(lambda tile: np.abs(step.compute(tile)), operands=step.operands)
+    key = ("difference", other if np.isscalar(other) else None)
+    found = scans.extremes(image, scans.Derived(key, step))
+    lo, hi = image.range
+    varied = {group: ends for group, ends in found.items() if ends[0] != ends[1]}
+    curves = scans.per_channel(image, varied, lambda ends: ramp(ends[0], ends[1], lo, hi))
+    return Pixelwise(
+        lambda tile: curves[tile.channel](as_float(step.compute(tile))),
+        operands=step.operands,
+        clip=(lo, hi),
+    )
+
+
+@operation("Multiply", Family.ARITHMETIC, Reach.POINT, linear=True)
+def multiply(image: Source, *, other: Other, **_: Unpack[PointOptions]) -> Step:
+    """Multiply by an image, a mask or a number.
+
+    `s = r * other`, saturating. A mask counts as 0 and 1.
+
+    Parameters
+    ----------
+    other
+        What to multiply by. One plane applies to every frame.
+
+    Examples
+    --------
+    >>> ne.multiply(np.array([[13, 200]], np.uint8), other=1.5).tolist()
+    [[20, 255]]
+    """
+    return _combined(image, other, np.multiply)
+
+
+@operation("Divide", Family.ARITHMETIC, Reach.POINT, linear=True)
+def divide(image: Source, *, other: Other, **_: Unpack[PointOptions]) -> Step:
+    """Divide by an image or a number, as for a ratio of two channels.
+
+    float32 `r / other`; NaN where `other` is 0.
+
+    Parameters
+    ----------
+    other
+        What to divide by. One plane applies to every frame.
+
+    Examples
+    --------
+    >>> ne.divide(np.array([[3, 4]], np.uint8), other=np.array([[2, 0]])).tolist()
+    [[1.5, nan]]
+    """
+
+    def compute(tile: Tile) -> Array:
+        divisor = tile.operands["other"]
+        return as_float(tile.values) / np.where(divisor == 0, np.nan, as_float(divisor))
+
+    operands = {"other": as_field(image, "other", other)}
+    return Pixelwise(compute, operands=operands, dtype=image.float_dtype)

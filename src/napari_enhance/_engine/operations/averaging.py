@@ -1,0 +1,193 @@
+"""Averaging and projecting stacks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Unpack, get_args
+
+import numpy as np
+
+from ..declaration import Family, Reach, operation
+from ..errors import EnhanceError
+from ..options import PointOptions
+from ..parameters import Choice, FrameRange, Number
+from ..runner.regions import Array
+from ..runner.source import Source
+from ..runner.steps import Step
+from ..runner.tile import Tile
+from ..runner.window import Window
+from ..statistics.drift import drift
+from .alignment import Shift, StackAxis, frame_axis
+from .frames import deviation, picking, robust, summing
+from .windows import window_total
+
+FrameCount = Annotated[int, Number(minimum=1, maximum=2**31, whole=True, usual=(1, 32), start=5)]
+Frames = Annotated[Sequence[int] | None, FrameRange()]
+Projection = Literal["max", "min", "sum", "std"]
+
+
+def _one_span(image: Source, dim: int, frames: Sequence[int] | None) -> dict[str, Any]:
+    length = image.layout.extent[dim]
+    start, stop = frames or (0, length)
+    if stop > length:
+        raise EnhanceError(
+            f"frames={(start, stop)} runs past the stack's {length} frames; "
+            f"the widest range is (0, {length})."
+        )
+    layout = image.layout.resized(dim, None)
+    return {"dim": dim, "start": start, "stop": stop, "size": stop - start, "layout": layout}
+
+
+@operation("Average", Family.STACK, Reach.STACK, linear=lambda values: values["method"] == "mean")
+def average(
+    image: Source,
+    *,
+    axis: StackAxis = 0,
+    frames: Frames = None,
+    method: Literal["mean", "median", "sigma_clip"] = "mean",
+    sigma: Annotated[
+        float, Number(minimum=0, strict=True, usual=(1, 6), when=("method", ("sigma_clip",)))
+    ] = 3,
+    align: bool = False,
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Average the frames of a stack: K frames divide the noise by √K.
+
+    float32, without that axis. `"sigma_clip"` is the mean of the frames that lie within
+    `sigma * 1.4826 * MAD` of the median, where MAD is the median distance from it. Outside a
+    ROI, the first frame stands.
+
+    Parameters
+    ----------
+    axis
+        The axis to average along.
+    frames
+        The first frame, and the one after the last. By default all.
+    method
+        The mean has the least noise. The median and sigma clipping reject cosmic rays.
+    sigma
+        How many standard deviations from the median a frame may lie and count.
+    align
+        Remove drift first. Each pixel is then averaged over the frames that cover it.
+
+    Examples
+    --------
+    >>> stack = np.array([10, 12, 11, 13, 4000], np.uint16).reshape(5, 1, 1)
+    >>> [ne.average(stack, method=m).item() for m in ("median", "sigma_clip")]
+    [12.0, 11.5]
+    """
+    dim = frame_axis(image, axis) if align else image.axis(axis)
+    span = _one_span(image, dim, frames) | {"dtype": image.float_dtype, "in_levels": True}
+    if align:
+        shifts = drift(image, dim, span["start"], span["stop"])
+        span["through"] = Shift(image.layout.extent, dim, shifts, gaps=True)
+    if method == "mean":
+        return summing(image, span, mean=True)
+    return robust(span, sigma if method == "sigma_clip" else None)
+
+
+@operation("Grouped average", Family.STACK, Reach.STACK, linear=True)
+def group_average(
+    image: Source, *, size: FrameCount, axis: StackAxis = 0, **_: Unpack[PointOptions]
+) -> Step:
+    """Average each run of frames into one, for a shorter and cleaner stack.
+
+    float32. A short last run is averaged too. Outside a ROI, each run's first frame stands.
+
+    Parameters
+    ----------
+    size
+        How many frames make one.
+    axis
+        The axis to average along.
+
+    Examples
+    --------
+    >>> ne.group_average(np.arange(5).reshape(5, 1, 1), size=2).ravel().tolist()
+    [0.5, 2.5, 4.0]
+    """
+    dim = image.axis(axis)
+    length = image.layout.extent[dim]
+    size = min(size, length)
+    span = _one_span(image, dim, None) | {
+        "size": size,
+        "layout": image.layout.resized(dim, -(-length // size)),
+        "placement": {dim: (size, (size - 1) / 2)},
+        "dtype": image.float_dtype,
+        "in_levels": True,
+    }
+    return summing(image, span, mean=True)
+
+
+@operation("Rolling average", Family.STACK, Reach.STACK, linear=True)
+def rolling_average(
+    image: Source, *, size: FrameCount, axis: StackAxis = 0, **_: Unpack[PointOptions]
+) -> Step:
+    """Average each frame with its neighbours, keeping the number of frames.
+
+    float32 centred moving mean. The window is cropped at the ends of the stack, and an even one
+    reaches one frame further back.
+
+    Parameters
+    ----------
+    size
+        How many frames each mean covers.
+    axis
+        The axis to average along.
+
+    Examples
+    --------
+    >>> ne.rolling_average(np.arange(4).reshape(4, 1, 1), size=3).ravel().tolist()
+    [0.5, 1.0, 2.0, 2.5]
+    """
+    dim = image.axis(axis)
+    length, ndim = image.layout.extent[dim], len(image.layout.extent)
+    size = min(size, 2 * length - 1)
+    window = (size, *[1] * (ndim - dim - 1))
+
+    def compute(padded: Array, tile: Tile) -> Array:
+        total, count = window_total(image, padded, window)
+        first = np.arange(tile.region[dim].start, tile.region[dim].stop) - size // 2
+        beyond = np.maximum(-first, 0) + np.maximum(first + size - length, 0)
+        mean: Array = total / (count - beyond.reshape(-1, *window[1:]))
+        return mean
+
+    source = replace(image, border="zero")
+    return Window(source, window, compute, dtype=image.float_dtype, in_levels=True)
+
+
+@operation("Project", Family.STACK, Reach.STACK, linear=lambda values: values["method"] == "sum")
+def project(
+    image: Source,
+    *,
+    method: Annotated[Projection, Choice(get_args(Projection), start="max")],
+    axis: StackAxis = 0,
+    frames: Frames = None,
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Flatten a stack to its maximum, minimum, sum or standard deviation.
+
+    The sum is a 64-bit integer, or float64 for floats and 64-bit integers, so it cannot
+    overflow. The standard deviation is the population's, as float32.
+
+    Parameters
+    ----------
+    method
+        What to keep of each pixel's frames.
+    axis
+        The axis to flatten.
+    frames
+        The first frame, and the one after the last. By default all.
+
+    Examples
+    --------
+    >>> ne.project(np.full((3, 1, 1), 60000, np.uint16), method="sum").tolist()
+    [[180000]]
+    """
+    dim = image.axis(axis)
+    span = _one_span(image, dim, frames)
+    if method == "std":
+        return deviation(span | {"dtype": image.float_dtype})
+    if method == "sum":
+        kind = image.dtype.kind.replace("b", "u") if image.dtype.itemsize < 8 else "f"
+        return summing(image, span | {"dtype": np.dtype(f"{kind}8"), "in_levels": False}, False)
+    return picking(image, span, largest=method == "max")

@@ -1,0 +1,179 @@
+"""Making RGB images from grey levels and from channels."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Unpack
+
+import numpy as np
+
+from ..declaration import Family, Reach, operation
+from ..errors import EnhanceError, nearest_name
+from ..options import RoiOptions, TypeOptions
+from ..parameters import ChannelIndex, Number, Text
+from ..runner.layout import CHANNEL, SAMPLE
+from ..runner.regions import Array, Region, along
+from ..runner.rounding import Target
+from ..runner.source import Source
+from ..runner.steps import Point, Step
+from ..runner.tile import Tile
+from ..statistics.distribution import bin_of
+from .point import ramp
+
+COLORMAPS = ("viridis", "magma", "inferno", "plasma", "cividis", "turbo", "hot", "jet", "gray")
+_BYTES = Target.of(np.dtype(np.uint8))
+
+
+def _palette(name: str, count: int) -> Array:
+    """`count` colours, evenly spaced along a colour map."""
+    import cmap
+
+    try:
+        with warnings.catch_warnings():
+            # It warns when several collections have a map of this name, and takes the usual one.
+            warnings.simplefilter("ignore")
+            colours = cmap.Colormap(name)(np.linspace(0, 1, count), N=256)
+    except (ValueError, KeyError, TypeError):
+        known = cmap.Catalog().short_keys()
+        remedy = nearest_name(name, known if name.isalpha() else COLORMAPS)
+        remedy = remedy if len(remedy) < 200 else nearest_name(name, COLORMAPS)
+        raise EnhanceError(f"colormap={name!r} is not a colour map. {remedy}") from None
+    return _BYTES.finish(np.asarray(colours)[:, :3] * 255)
+
+
+@dataclass(eq=False)
+class _Painted(Step):
+    index: Point
+    grey: Point
+    # One colour per index, then black for NaN.
+    palette: Array
+
+    def needs(self, region: Region) -> Region:
+        return along(region, SAMPLE, 0, 1)
+
+    def compute(self, tile: Tile) -> Array:
+        index = self.index.unrounded(tile.values[:, 0], 0)
+        index = np.nan_to_num(index, nan=len(self.palette) - 1).astype(np.intp, copy=False)
+        return np.moveaxis(self.palette.take(index, axis=0), -1, SAMPLE)
+
+    def kept(self, tile: Tile) -> tuple[Array, Array | None]:
+        return self.grey.unrounded(tile.values, 0), tile.inside
+
+
+@operation("Pseudocolour", Family.COLOUR, Reach.POINT, linear=False)
+def pseudocolor(
+    image: Source,
+    *,
+    colormap: Annotated[str, Text(examples=COLORMAPS, start="viridis")],
+    slices: Annotated[int | None, Number(minimum=1, maximum=256, whole=True, usual=(2, 32))] = None,
+    **_: Unpack[RoiOptions],
+) -> Step:
+    """Paint the grey levels with a colour map.
+
+    uint8 RGB, with the colour axis last. `lo..hi` is cut into 256 equal bands, or `slices` of
+    them, whose colours run evenly along the map. NaN is black, and outside a ROI stays grey.
+
+    Parameters
+    ----------
+    colormap
+        The name of a colour map, from matplotlib, ImageJ and many other collections.
+    slices
+        Paint this many flat bands. By default the colours run smoothly.
+
+    Examples
+    --------
+    >>> ne.pseudocolor(np.array([[0, 255]], np.uint8), colormap="hot", slices=2)[0, 1].tolist()
+    [255, 255, 255]
+    """
+    if "S" in image.layout.axes:
+        raise EnhanceError(
+            f"pseudocolor needs a grey image, but axes={image.layout.axes!r} has colours (S). "
+            "Use false_color, or mark that axis as channels (C)."
+        )
+    count = slices or 256
+    palette = np.vstack([_palette(colormap, count), np.zeros(3, np.uint8)])
+    lo, hi = image.range
+    # A whole level is a band one unit wide, so the top one ends at hi + 1.
+    top = hi if image.dtype.kind in "fb" or hi - lo < count - 1 else hi + 1
+    return _Painted(
+        Point(lambda r: bin_of(r, lo, top, count)),
+        Point(ramp(lo, hi, 0, 255)),
+        palette,
+        dtype=_BYTES.dtype,
+        layout=image.layout.resized(SAMPLE, 3),
+        in_levels=False,
+    )
+
+
+@dataclass(eq=False)
+class _Merged(Step):
+    dim: int
+    chosen: Sequence[int | None]
+    black: float
+
+    def needs(self, region: Region) -> Region:
+        used = [index for index in self.chosen if index is not None]
+        return along(along(region, SAMPLE, 0, 1), self.dim, min(used), max(used) + 1)
+
+    def compute(self, tile: Tile) -> Array:
+        first = tile.read[self.dim].start
+        dark = np.full_like(tile.values.take([0], self.dim), self.black)
+        parts = [
+            dark if i is None else tile.values.take([i - first], self.dim) for i in self.chosen
+        ]
+        return np.concatenate(parts, SAMPLE)
+
+
+@operation("False colour", Family.COLOUR, Reach.POINT, linear=True)
+def false_color(
+    image: Source,
+    *,
+    red: Annotated[int | None, ChannelIndex(start=0)],
+    green: Annotated[int | None, ChannelIndex(start=1)],
+    blue: Annotated[int | None, ChannelIndex(start=2)],
+    **_: Unpack[TypeOptions],
+) -> Step:
+    """Make an RGB image from three channels.
+
+    The values are unchanged, and the colour axis comes last. The channels are along `C`, else
+    `S`; without `axes`, along the first axis.
+
+    Parameters
+    ----------
+    red
+        The channel shown as red, counted from 0. None leaves it black.
+    green
+        The channel shown as green.
+    blue
+        The channel shown as blue.
+
+    Examples
+    --------
+    >>> ne.false_color(np.array([[[10]], [[20]]], np.uint8), red=1, green=0, blue=None).tolist()
+    [[[20, 10, 0]]]
+    """
+    layout = image.layout
+    if ("C" in layout.axes) != ("S" in layout.axes):
+        dim = CHANNEL if "C" in layout.axes else SAMPLE
+    elif not layout.named and len(layout.axes) > 2:
+        dim = layout.dims[0]
+    else:
+        raise EnhanceError(
+            f"false_color needs one channel axis, but the image has axes={layout.axes!r}. "
+            "Mark one as C, such as axes='CYX'."
+        )
+    chosen = {"red": red, "green": green, "blue": blue}
+    for name, index in chosen.items():
+        if index is not None and index >= (count := layout.extent[dim]):
+            raise EnhanceError(
+                f"{name}={index}, but the image has {count} channels: "
+                f"choose from 0 to {count - 1}, or None."
+            )
+    if set(chosen.values()) == {None}:
+        raise EnhanceError("red, green and blue are all None; choose at least one channel.")
+    return _Merged(
+        dim,
+        list(chosen.values()),
+        max(image.stated[0], 0) if image.stated else 0,
+        layout=layout.resized(dim, None).resized(SAMPLE, 3),
+    )

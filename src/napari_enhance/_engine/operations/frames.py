@@ -1,0 +1,95 @@
+"""Ways to combine a span of frames into one. NaN and pixels outside the ROI are left out."""
+
+from typing import Any
+
+import numpy as np
+
+from ..kernels.median import axis_median
+from ..runner.reduction import Gather, Reduction
+from ..runner.regions import Array
+from ..runner.rounding import as_float, limits
+from ..runner.source import Source
+from ..runner.tile import Tile
+from ..statistics.moments import Moments
+from ..statistics.scans import add_pairs
+from .smoothing import middle
+
+# Scales the median absolute deviation of Gaussian noise to its standard deviation.
+_MAD_TO_SIGMA = 1.4826
+
+
+def _exact(image: Source, span: dict[str, Any]) -> bool:
+    return image.dtype.kind != "f" and image.dtype.itemsize < 8 and span.get("through") is None
+
+
+def summing(image: Source, span: dict[str, Any], mean: bool) -> Reduction:
+    dim, exact = span["dim"], _exact(image, span)
+    wide: Any = np.longdouble if image.dtype.itemsize >= 8 and image.dtype.kind != "f" else float
+    if exact:
+        low, high = limits(image.dtype)
+        wide = np.int32 if max(-low, high) * span["size"] < 2**31 else np.int64
+
+    def measure(tile: Tile) -> tuple[Array, Any]:
+        valid = tile.valid(infinite=True)
+        values = tile.values if valid is None else np.where(valid, tile.values, 0)
+        count = values.shape[dim] if valid is None else valid.sum(dim, keepdims=True)
+        return values.sum(dim, wide, keepdims=True), count
+
+    def conclude(state: tuple[Array, Any]) -> Array:
+        total, count = state
+        if mean:
+            result: Array = total / count
+            return result
+        return total if exact else np.where(count > 0, total, np.nan)
+
+    return Reduction(measure, add_pairs, conclude, exact, **span)
+
+
+def picking(image: Source, span: dict[str, Any], largest: bool) -> Reduction:
+    pick = np.fmax if largest else np.fmin
+    never = np.nan if image.dtype.kind == "f" else limits(image.dtype)[0 if largest else 1]
+
+    def measure(tile: Tile) -> Array:
+        values = tile.values
+        if tile.inside is not None:
+            values = np.where(tile.inside, values, np.array(never, values.dtype))
+        picked: Array = pick.reduce(values, span["dim"], keepdims=True)
+        return picked
+
+    return Reduction(measure, pick, np.asarray, True, **span)
+
+
+def deviation(span: dict[str, Any]) -> Reduction:
+    dim = span["dim"]
+
+    def measure(tile: Tile) -> Moments:
+        singles = Moments.singles(tile.values, tile.valid(infinite=True))
+        total = singles.part(dim, 0, 1)
+        for frame in range(1, tile.values.shape[dim]):
+            total = total.merged(singles.part(dim, frame, frame + 1))
+        return total
+
+    return Reduction(measure, Moments.merged, lambda m: np.sqrt(m.variance), pixels=1 << 14, **span)
+
+
+def robust(span: dict[str, Any], sigma: float | None) -> Gather:
+    """The median; or, with `sigma`, the mean of the frames near it."""
+    dim = span["dim"]
+
+    def compute(tile: Tile) -> Array:
+        values = tile.values
+        if tile.inside is not None:
+            values = np.where(tile.inside, as_float(values), np.nan)
+        frames = np.moveaxis(values, dim, 0)
+        median = middle(*axis_median(frames))
+        if sigma is not None:
+            distance = np.abs(as_float(frames) - median)
+            near = distance <= sigma * _MAD_TO_SIGMA * middle(*axis_median(distance))
+            # Frame by frame, since NumPy's own order would depend on the tile's shape.
+            total = np.zeros(median.shape, distance.dtype)
+            for frame, keep in zip(frames, near, strict=True):
+                np.add(total, frame, out=total, where=keep)
+            median = np.where(near.any(0), total / near.sum(0), median)
+        return np.expand_dims(median, dim)
+
+    return Gather(compute, pixels=max(64, min(1 << 14, (1 << 20) // span["size"])), **span)

@@ -1,0 +1,102 @@
+"""Operations on the histogram of the whole image."""
+
+from collections.abc import Callable, Iterable
+from typing import Unpack
+
+import numpy as np
+
+from ..declaration import Family, Reach, operation
+from ..options import MeasuredOptions
+from ..runner.regions import Array
+from ..runner.rounding import as_float, exact_float
+from ..runner.source import Source
+from ..runner.steps import Curve, Pixelwise, Point, Step
+from ..runner.tile import Tile
+from ..statistics import scans
+from ..statistics.distribution import Distribution
+
+
+def brightness(values: Array) -> Array:
+    """The largest of red, green and blue: the V of HSV."""
+    largest: Array = np.fmax(np.fmax(values[:, :1], values[:, 1:2]), values[:, 2:3])
+    return largest
+
+
+def relit(values: Array, old: Array, new: Array, lo: float) -> Array:
+    """RGB with its brightness changed from `old` to `new`, and its hue and saturation kept."""
+    above = as_float(old) - lo
+    lit = (above > 0) & np.isfinite(above)
+    share = np.where(lit, (as_float(values) - lo) / np.where(lit, above, 1), 1)
+    result = lo + share * (new - lo)
+    return np.where(np.isnan(values), np.nan, result) if values.dtype.kind == "f" else result
+
+
+def on_brightness(image: Source, change: Callable[[Array, Tile], Array], lo: float) -> Step:
+    """A step that gives `change(brightness, tile)` to each RGB pixel."""
+
+    def compute(tile: Tile) -> Array:
+        old = brightness(tile.values)
+        return relit(tile.values, old, change(old, tile), lo)
+
+    return Pixelwise(compute)
+
+
+def levels_used(found: Iterable[Distribution]) -> tuple[float, float] | None:
+    spans = [(d.minimum, d.maximum) for d in found]
+    return (min(spans)[0], max(high for _, high in spans)) if spans else None
+
+
+@operation("Equalise", Family.HISTOGRAM, Reach.MEASURED, linear=False)
+def equalize(image: Source, **_: Unpack[MeasuredOptions]) -> Step:
+    """Spread the levels so that the histogram is as flat as it can be.
+
+    `s = lo + (hi - lo) * CDF(r)`, where the CDF is the share of pixels `<= r`. It is exact for
+    every integer level. In RGB, the brightness `max(R, G, B)` is equalised and hue is kept.
+
+    Examples
+    --------
+    >>> ne.equalize(np.array([[10, 11, 12, 13]], np.uint8)).tolist()
+    [[64, 128, 191, 255]]
+    """
+    colour = image.layout.colours == 3
+    bright = scans.Derived("brightness", Pixelwise(lambda t: brightness(t.values), pixels=1 << 19))
+    found = scans.distributions(image, of=bright if colour else None)
+    lo, hi = image.range
+
+    def fit(distribution: Distribution) -> Curve:
+        below = np.append(0, distribution.cumulative).astype(exact_float(image.dtype))
+        results = lo + below / distribution.total * (hi - lo)
+        return lambda r: distribution.look_up(results, r)
+
+    step = Point(scans.per_channel(image, found, fit), domain=levels_used(found.values()))
+    if colour:
+        return on_brightness(image, lambda old, tile: step.unrounded(old, tile.channel), lo)
+    return step
+
+
+@operation("Self-information", Family.HISTOGRAM, Reach.MEASURED, linear=False)
+def self_information(image: Source, **_: Unpack[MeasuredOptions]) -> Step:
+    """Show how rare each pixel's level is, in bits.
+
+    float32 `-log2 p(r)`, where `p` is the share of pixels at that level. Its mean is the
+    entropy. Floats that are not whole numbers are counted in 256 bins over `lo..hi`.
+
+    Examples
+    --------
+    >>> ne.self_information(np.array([[5, 5, 6, 7]], np.uint8)).tolist()
+    [[1.0, 1.0, 2.0, 2.0]]
+    """
+    found = scans.distributions(image)
+    lo, hi = image.range
+
+    def fit(distribution: Distribution) -> Curve:
+        bins, counts = distribution.binned(lo, hi)
+        bits = np.append(np.inf, np.log2(distribution.total / counts[bins]))
+        return lambda r: np.where(np.isinf(r), np.inf, distribution.look_up(bits, r))
+
+    return Point(
+        scans.per_channel(image, found, fit),
+        domain=levels_used(found.values()),
+        dtype=image.float_dtype,
+        in_levels=False,
+    )

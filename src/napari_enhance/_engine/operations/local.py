@@ -1,0 +1,178 @@
+"""Operations on the statistics of each pixel's window."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Unpack
+
+import numpy as np
+
+from ..declaration import Family, Reach, operation
+from ..kernels.ranks import window_rank
+from ..kernels.sums import window_sum
+from ..options import MeasuredWindowOptions, VolumeOptions, WindowOptions
+from ..parameters import Number, Numbers
+from ..runner.regions import Array, Shape, relative
+from ..runner.rounding import as_float, exact_float
+from ..runner.source import Source
+from ..runner.steps import Step, has_table
+from ..runner.tile import Tile
+from ..runner.window import Window, grown, window_size
+from ..statistics import scans
+from ..statistics.moments import Moments
+from .histogram import brightness, relit
+from .windows import SIDE, Size, missing
+
+_SHARE = Number(minimum=0, usual=(0, 2))
+
+
+def _in_image(tile: Tile, size: Shape) -> Array:
+    """How many pixels of each window lie in the image."""
+    count = np.ones((), np.int32)
+    for own, read, n in zip(tile.region[-len(size) :], tile.read[-len(size) :], size, strict=True):
+        first = np.arange(own.start, own.stop, dtype=np.int32) - n // 2
+        along = np.minimum(first + n, read.stop) - np.maximum(first, read.start)
+        count = np.multiply.outer(count, along[:1] if (along == along[0]).all() else along)
+    return count
+
+
+@operation("Local equalise", Family.HISTOGRAM, Reach.WINDOW, linear=False)
+def local_equalize(
+    image: Source,
+    *,
+    size: Annotated[
+        int | tuple[int, ...], Numbers(replace(SIDE, usual=(3, 127)), (2, 3), single=True, start=63)
+    ] = 7,
+    **_: Unpack[VolumeOptions],
+) -> Step:
+    """Equalise each pixel within its own window.
+
+    `s = lo + (hi - lo) * (share of the window's pixels <= r)`. The window is cropped at the
+    image's edge. In RGB, the brightness is equalised and hue is kept.
+
+    Parameters
+    ----------
+    size
+        Width of the window, in pixels. Small windows bring out fine detail, and noise.
+
+    Examples
+    --------
+    >>> ne.local_equalize(np.array([[1, 2, 3, 1]], np.uint8), size=3).tolist()
+    [[128, 170, 255, 128]]
+    """
+    lo, hi = image.range
+    extent = image.layout.extent
+    # A window that covers the whole axis from any pixel gains nothing by growing.
+    asked = window_size(image, size)
+    window = tuple(min(n, 2 * m - 1) for n, m in zip(asked, extent[-len(asked) :], strict=True))
+    colour = image.layout.colours == 3
+
+    def compute(padded: Array, tile: Tile) -> Array:
+        levels = brightness(padded) if colour else padded
+        want, gaps = grown(tile.region, window), missing(levels)
+        valid = None
+        if gaps is not None or want != tile.read:
+            valid = np.zeros(levels.shape, bool)
+            valid[(..., *relative(tile.read, want)[-len(window) :])] = True
+            valid = valid if gaps is None else valid & ~gaps
+        count = (
+            _in_image(tile, window) if gaps is None or valid is None else window_sum(valid, window)
+        )
+        result = np.divide(
+            window_rank(levels, window, valid), count, dtype=exact_float(padded.dtype)
+        )
+        result *= hi - lo
+        result += lo
+        centre = tile.crop(tile.values)
+        return relit(centre, brightness(centre), result, lo) if colour else result
+
+    return Window(image, window, compute)
+
+
+def _mean_and_variance(padded: Array, size: Shape) -> tuple[Array, Array]:
+    count = math.prod(size)
+    if has_table(padded) and count < 1 << 15:
+        total = window_sum(padded, size).astype(np.int64)
+        squares = window_sum(np.square(padded, dtype=np.int64), size, dtype=np.int64)
+        return total / count, (count * squares - total * total) / count**2
+    gaps = missing(padded)
+    moments = Moments.singles(padded, None if gaps is None else ~gaps).windows(size)
+    return moments.mean, moments.variance
+
+
+@operation("Local enhance", Family.HISTOGRAM, Reach.MEASURED, linear=False)
+def local_enhance(
+    image: Source,
+    *,
+    size: Size = 3,
+    gain: Annotated[float, Number(minimum=0, usual=(1, 10))] = 4,
+    k0: Annotated[float, _SHARE] = 0.4,
+    k1: Annotated[float, _SHARE] = 0.02,
+    k2: Annotated[float, _SHARE] = 0.4,
+    mask: bool = False,
+    **_: Unpack[MeasuredWindowOptions],
+) -> Step:
+    """Brighten only the dark areas of low contrast.
+
+    `s = gain * r` where `local mean <= k0 * global mean` and
+    `k1 * global std <= local std <= k2 * global std`; elsewhere `r`.
+
+    Parameters
+    ----------
+    size
+        Width of the window, in pixels.
+    gain
+        How much the chosen pixels are brightened.
+    k0
+        How dark an area must be, as a share of the image's mean.
+    k1
+        The least contrast, as a share of the image's. It spares flat areas.
+    k2
+        The most contrast, as a share of the image's.
+    mask
+        Give the mask of the chosen pixels instead.
+
+    Examples
+    --------
+    >>> ne.local_enhance(np.array([[2, 9, 2, 2, 200, 200]], np.uint8)).tolist()
+    [[8, 36, 8, 2, 200, 200]]
+    """
+    window = window_size(image, size)
+    found = {group: d.moments for group, d in scans.distributions(image).items()}
+
+    def compute(padded: Array, tile: Tile) -> Array:
+        overall = found.get((tile.channel,), Moments(1, np.nan, np.nan))
+        spread = math.sqrt(overall.variance)
+        mean, variance = _mean_and_variance(padded, window)
+        std = np.sqrt(variance)
+        centre = as_float(tile.crop(tile.values))
+        chosen: Array = (mean <= k0 * overall.mean) & (k1 * spread <= std) & (std <= k2 * spread)
+        # In a constant image every bound is zero, and there is nothing to bring out.
+        chosen &= ~np.isnan(centre) & (spread > 0)
+        return chosen if mask else np.where(chosen, gain * centre, centre)
+
+    return Window(image, window, compute, dtype=np.dtype(bool) if mask else None)
+
+
+@operation("Local standard deviation", Family.HISTOGRAM, Reach.WINDOW, linear=False)
+def local_std(image: Source, *, size: Size = 3, **_: Unpack[WindowOptions]) -> Step:
+    """Show the contrast around each pixel.
+
+    float32 population standard deviation of each window.
+
+    Parameters
+    ----------
+    size
+        Width of the window, in pixels.
+
+    Examples
+    --------
+    >>> ne.local_std(np.array([[1, 1, 5, 5]], np.uint8), size=(1, 2)).tolist()
+    [[0.0, 0.0, 2.0, 0.0]]
+    """
+    window = window_size(image, size)
+    return Window(
+        image,
+        window,
+        lambda padded, _: np.sqrt(_mean_and_variance(padded, window)[1]),
+        dtype=image.float_dtype,
+    )

@@ -1,0 +1,385 @@
+"""Point transforms: curves from an input level r to an output level s."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Unpack
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..declaration import Family, Reach, operation
+from ..errors import EnhanceError
+from ..options import MeasuredOptions, PointOptions, RoiOptions
+from ..parameters import DType, Level, Number, Numbers, Table
+from ..runner.regions import Array
+from ..runner.rounding import as_float, limits
+from ..runner.source import Source
+from ..runner.steps import Curve, Point, Step
+from ..statistics import scans
+
+Exponent = Number(minimum=0, strict=True, maximum=100, usual=(0.1, 5))
+LogGain = Annotated[float | None, Number(minimum=0, strict=True, rare=True)]
+LogBase = Annotated[float, Number(minimum=1, strict=True, usual=(2, 10), rare=True)]
+
+
+def mirrored(image: Source) -> Curve:
+    """`lo + hi - r`, on stored values."""
+    lo, hi = image.range
+    low, high = limits(image.dtype)
+    if image.dtype.kind in "iu" and low <= lo and hi <= high:
+        # A step on the way may wrap, but the result lies in lo..hi, so it is exact in 64 bits.
+        ends = np.array([lo, hi], image.dtype)
+        return lambda r: ends[1] - r + ends[0]
+    return lambda r: lo + hi - as_float(r)
+
+
+@operation("Negative", Family.POINT, Reach.POINT, linear=True)
+def negative(image: Source, **_: Unpack[PointOptions]) -> Step:
+    """Swap dark and bright.
+
+    `s = lo + hi - r`
+
+    Examples
+    --------
+    >>> ne.negative(np.array([[0, 95, 4095]], np.uint16), bit_depth=12).tolist()
+    [[4095, 4000, 0]]
+    """
+    return Point(mirrored(image), stored=True)
+
+
+@operation("Brightness and contrast", Family.POINT, Reach.POINT, linear=True)
+def linear(
+    image: Source,
+    *,
+    gain: Annotated[float, Number(usual=(0, 10))] = 1,
+    offset: Annotated[float, Level(difference=True)] = 0,
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Multiply every level, then add to it.
+
+    `s = gain * r + offset`
+
+    Parameters
+    ----------
+    gain
+        Above 1 raises the contrast, below 1 lowers it.
+    offset
+        Added to every level: it slides the histogram.
+
+    Examples
+    --------
+    >>> ne.linear(np.array([[10, 100, 200]], np.uint8), gain=1.5, offset=5).tolist()
+    [[20, 155, 255]]
+    """
+    return Point(lambda r: r * gain + offset)
+
+
+def _log_gain(image: Source, c: float | None, base: float, scale: float) -> float:
+    """The factor of the natural logarithm."""
+    if c is not None:
+        return c / math.log(base)
+    hi = image.range[1]
+    return hi / math.log1p(scale * abs(hi)) if scale * hi else 1
+
+
+@operation("Log", Family.POINT, Reach.POINT, linear=False)
+def log_transform(
+    image: Source,
+    *,
+    c: LogGain = None,
+    base: LogBase = math.e,
+    scale: Annotated[
+        float, Number(minimum=0, strict=True, start=lambda g: float(f"{40 / g.spread():.1g}"))
+    ] = 1,
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Expand the dark levels and compress the bright ones.
+
+    `s = c * log_base(1 + scale * |r|)`
+
+    Parameters
+    ----------
+    c
+        Gain. By default the top of the range maps to itself.
+    base
+        Base of the logarithm. It matters only when c is given.
+    scale
+        Larger values bend the curve more.
+
+    Examples
+    --------
+    >>> ne.log_transform(np.array([[0, 15, 255]], np.uint8)).tolist()
+    [[0, 128, 255]]
+    """
+    gain = _log_gain(image, c, base, scale)
+    return Point(lambda r: gain * np.log1p(scale * np.abs(r)))
+
+
+@operation("Inverse log", Family.POINT, Reach.POINT, linear=False)
+def inverse_log(
+    image: Source,
+    *,
+    c: LogGain = None,
+    base: LogBase = math.e,
+    scale: Annotated[
+        float, Number(minimum=0, strict=True, start=lambda g: float(f"{4 / (abs(g.hi) or 1):.1g}"))
+    ] = 1,
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Expand the bright levels and compress the dark ones; the inverse of the log transform.
+
+    `s = (base ** (r / c) - 1) / scale`
+
+    Parameters
+    ----------
+    c
+        Gain of the log transform to undo. By default the top of the range maps to itself.
+    base
+        Base of the logarithm. It matters only when c is given.
+    scale
+        Larger values bend the curve more.
+
+    Examples
+    --------
+    >>> ne.inverse_log(np.array([[0, 128, 255]], np.uint8)).tolist()
+    [[0, 15, 255]]
+    """
+    gain = _log_gain(image, c, base, scale)
+    return Point(lambda r: np.expm1(r / gain) / math.copysign(scale, gain))
+
+
+def _power(u: Array, exponent: float) -> Array:
+    """Mirrored below zero, where floats may lie under a stated range."""
+    if exponent == 1:
+        return u
+    result: Array = np.copysign(np.abs(u) ** exponent, u)
+    return result
+
+
+@operation("Gamma", Family.POINT, Reach.POINT, linear=lambda values: values["gamma"] == 1)
+def gamma(
+    image: Source,
+    *,
+    gamma: Annotated[float, Number(minimum=0, strict=True, maximum=100, usual=(0.1, 3), start=0.5)],
+    gain: Annotated[float, Number(minimum=0, usual=(0, 5))] = 1,
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Brighten or darken the mid-tones by a power law.
+
+    `s = lo + (hi - lo) * gain * u ** gamma`
+
+    Parameters
+    ----------
+    gamma
+        Below 1 brings out faint structure, above 1 darkens it.
+    gain
+        Multiplies the result.
+
+    Examples
+    --------
+    >>> ne.gamma(np.array([[0, 1024, 4095]], np.uint16), gamma=0.5, bit_depth=12).tolist()
+    [[0, 2048, 4095]]
+    """
+    lo, hi = image.range
+    if gamma == 1 and gain == 1:
+        return Point(np.asarray, stored=True)
+    return Point(lambda r: lo + (hi - lo) * gain * _power((r - lo) / ((hi - lo) or 1), gamma))
+
+
+def ramp(start: Any, stop: Any, low: float, high: float, exponent: float = 1) -> Curve:
+    """Maps `start..stop` onto `low..high`. It runs on past both ends: the step must clip."""
+    if start == stop:
+        return lambda r: np.where(r > start, high, low)
+    if exponent == 1:
+        return lambda r: low + (r - start) / (stop - start) * (high - low)
+    return lambda r: low + _power((r - start) / (stop - start), exponent) * (high - low)
+
+
+@operation("Stretch", Family.POINT, Reach.MEASURED, linear=lambda values: values["gamma"] == 1)
+def stretch(
+    image: Source,
+    *,
+    in_range: Annotated[Sequence[float] | None, Numbers(Level(), (2,), order="<")] = None,
+    percentiles: Annotated[
+        Sequence[float] | None,
+        Numbers(Number(minimum=0, maximum=100), (2,), order="<", start=(0.1, 99.9)),
+    ] = None,
+    out_range: Annotated[Sequence[float] | None, Numbers(Level(), (2,), rare=True)] = None,
+    gamma: Annotated[float, Exponent] = 1,
+    **_: Unpack[MeasuredOptions],
+) -> Step:
+    """Spread a range of levels over the whole range, or shrink it.
+
+    With `in_range = (a, b)` and `out_range = (c, d)`:
+    `s = c + (d - c) * clip((r - a) / (b - a), 0, 1) ** gamma`. A constant image is unchanged.
+
+    Parameters
+    ----------
+    in_range
+        The levels to spread. By default the image's minimum and maximum.
+    percentiles
+        Take the input range from these two percentiles, so that a few hot pixels do not set it.
+    out_range
+        The levels to fill. By default the whole range.
+    gamma
+        Bends the ramp: below 1 brightens the mid-tones.
+
+    Examples
+    --------
+    >>> ne.stretch(np.array([[100, 110, 150]], np.uint8)).tolist()
+    [[0, 51, 255]]
+    """
+    if in_range is not None and percentiles is not None:
+        raise EnhanceError(f"Give in_range={in_range} or percentiles={percentiles}, not both.")
+    if in_range is not None:
+        low, high = out_range or image.range
+        curve = ramp(in_range[0], in_range[1], low, high, gamma)
+        return Point(curve, clip=(min(low, high), max(low, high)))
+    if percentiles is None:
+        ends = {group: (*pair, *pair) for group, pair in scans.extremes(image).items()}
+    else:
+        found = scans.percentiles(image, (*percentiles, 0, 100))
+        ends = {group: (a, b, least, most) for group, (a, b, least, most) in found.items()}
+    low, high = out_range or image.range
+    varied = {group: e for group, e in ends.items() if e[2] != e[3]}
+    curves = scans.per_channel(image, varied, lambda e: ramp(e[0], e[1], low, high, gamma))
+    clips = [None if c is np.asarray else (min(low, high), max(low, high)) for c in curves]
+    return Point(curves, clips=clips)
+
+
+@operation("Window and level", Family.POINT, Reach.POINT, linear=True)
+def window_level(
+    image: Source,
+    *,
+    level: Annotated[float, Level(start=lambda g: g.percentile(0.5) + g.spread() / 2)],
+    window: Annotated[
+        float, Level(minimum=0, strict=True, difference=True, start=lambda g: g.spread())
+    ],
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Spread a window of levels over the whole range.
+
+    `stretch` with `in_range = (level - window / 2, level + window / 2)`.
+
+    Parameters
+    ----------
+    level
+        The centre of the window.
+    window
+        Its width, in grey levels.
+
+    Examples
+    --------
+    >>> ne.window_level(np.array([[40, 100, 125]], np.uint8), level=100, window=100).tolist()
+    [[0, 128, 191]]
+    """
+    return Point(ramp(level - window / 2, level + window / 2, *image.range), clip=image.range)
+
+
+@operation("Piecewise linear", Family.POINT, Reach.POINT, linear=False)
+def piecewise_linear(
+    image: Source,
+    *,
+    points: Annotated[
+        Sequence[Sequence[float]] | str,
+        Table(
+            "points",
+            start=lambda g: [[g.percentile(5), g.share(0.05)], [g.percentile(98), g.share(0.85)]],
+        ),
+    ],
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Follow straight lines through chosen points.
+
+    The curve runs from `(lo, lo)` through the points to `(hi, hi)`. Two points with one `r`
+    make a step, and that level itself takes the first of them.
+
+    Parameters
+    ----------
+    points
+        One point to a row: an input level, then its output.
+
+    Examples
+    --------
+    >>> image = np.array([[1, 3, 4, 6]], np.uint8)
+    >>> ne.piecewise_linear(image, points="3 2; 5 6", bit_depth=3).tolist()
+    [[1, 2, 4, 7]]
+    """
+    lo, hi = image.range
+    knots = sorted(np.array(points, float).tolist(), key=lambda point: point[0])
+    knots = [[lo, lo]] * (knots[0][0] > lo) + knots + [[hi, hi]] * (knots[-1][0] < hi)
+    # The doubled ends hold the curve level beyond them.
+    x, y = np.array([knots[0], *knots, knots[-1]]).T
+    widths = np.where(np.diff(x) > 0, np.diff(x), 1)
+
+    def curve(r: Array) -> Array:
+        i = np.searchsorted(x[1:-1], r, "left")
+        result: Array = y[i] + (np.clip(r, x[0], x[-1]) - x[i]) / widths[i] * (y[i + 1] - y[i])
+        return result
+
+    return Point(curve)
+
+
+@operation("Sigmoid", Family.POINT, Reach.POINT, linear=False)
+def sigmoid(
+    image: Source,
+    *,
+    midpoint: Annotated[float, Level(start=lambda g: g.percentile(50))],
+    slope: Annotated[float, Number(minimum=0, strict=True, usual=(1, 30), start=8)],
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Darken the levels below a midpoint and brighten those above it, along an S-curve.
+
+    `s = m + d * tanh(slope / 4 * (r - m) / d) / tanh(slope / 4)`, where `m` is the midpoint and
+    `d` its distance to `lo` below it, or to `hi` above it. So `lo`, `m` and `hi` stay fixed.
+
+    Parameters
+    ----------
+    midpoint
+        The grey level around which contrast rises.
+    slope
+        Steepness. Around the midpoint, contrast rises by about a quarter of this.
+
+    Examples
+    --------
+    >>> image = np.array([[0, 64, 128, 192, 255]], np.uint8)
+    >>> ne.sigmoid(image, midpoint=128, slope=10).tolist()
+    [[0, 18, 128, 238, 255]]
+    """
+    lo, hi = image.range
+    middle = min(max(midpoint, lo), hi)
+
+    def curve(r: Array) -> Array:
+        reach = np.where(r < middle, float(middle - lo), float(hi - middle))
+        bent = np.tanh(slope / 4 * (r - middle) / np.where(reach > 0, reach, 1))
+        result: Array = middle + reach * bent / math.tanh(slope / 4)
+        return result
+
+    return Point(curve)
+
+
+@operation("Convert type", Family.POINT, Reach.POINT, linear=True)
+def convert(
+    image: Source, *, dtype: Annotated[DTypeLike, DType(start="uint8")], **_: Unpack[RoiOptions]
+) -> Step:
+    """Change the type, rescaling the range to fill it.
+
+    `lo..hi` becomes the new type's whole range, or `0..1` for floats. Alpha is rescaled too.
+
+    Parameters
+    ----------
+    dtype
+        The new type.
+
+    Examples
+    --------
+    >>> ne.convert(np.array([[0, 2048, 4095]], np.uint16), dtype="uint8", bit_depth=12).tolist()
+    [[0, 128, 255]]
+    """
+    wanted = np.dtype(dtype)
+    lo, hi = image.range
+    low, high = (0, 1) if wanted.kind == "f" else limits(wanted)
+    curve = ramp(lo, hi if hi > lo else lo + 1, low, high)
+    # Alpha may be opaque at the top of the type, above a stated range.
+    domain = limits(image.dtype) if image.layout.has_alpha else None
+    return Point(curve, dtype=wanted, in_levels=False, keeps_alpha=False, domain=domain)

@@ -1,0 +1,253 @@
+"""Filters that sharpen or find edges, and custom masks."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Unpack
+
+import numpy as np
+
+from ..declaration import Family, Reach, operation
+from ..errors import EnhanceError
+from ..options import WindowOptions
+from ..parameters import Number, Numbers, Table
+from ..runner.regions import Array
+from ..runner.rounding import as_float
+from ..runner.source import Source
+from ..runner.steps import Step
+from ..runner.tile import Tile
+from ..runner.window import Window, window_size
+from .masks import checked_mask, gradient_masks, laplacian_mask, weighted_sum
+from .windows import SIDE, Sigma, Size, blurred, gaussian_window, window_mean
+
+Amount = Annotated[float, Number(usual=(0, 5))]
+Neighbors = Literal[4, 8]
+
+
+def _with_laplacian(image: Source, neighbors: int, own: float, amount: float) -> Window:
+    """`own * r + amount * laplacian`."""
+    size = window_size(image, 3)
+    weights = laplacian_mask(len(size), neighbors)
+
+    def compute(padded: Array, tile: Tile) -> Array:
+        centre = tile.crop(tile.values)
+        curvature = weighted_sum(padded, weights, centre)
+        if (own, amount) == (0, 1):
+            return curvature
+        return own * as_float(centre) + amount * as_float(curvature)
+
+    return Window(image, size, compute)
+
+
+def _less_mean(image: Source, size: Size, own: float) -> Window:
+    """`own * r - mean`."""
+    window = window_size(image, size)
+    return Window(
+        image,
+        window,
+        lambda padded, t: own * as_float(t.crop(t.values)) - window_mean(image, padded, window),
+    )
+
+
+@operation("Custom mask", Family.FILTER, Reach.WINDOW, linear=True)
+def correlate(
+    image: Source,
+    *,
+    kernel: Annotated[
+        Sequence[Any] | Array | str, Table("kernel", start=[[0, -1, 0], [-1, 5, -1], [0, -1, 0]])
+    ],
+    normalize: bool = False,
+    **_: Unpack[WindowOptions],
+) -> Step:
+    """Filter with any mask of weights.
+
+    float32 sum of the window's pixels times the weights, as the mask is written (it is not
+    flipped). A 3-D mask needs `volume=True`.
+
+    Parameters
+    ----------
+    kernel
+        The weights, one row to a line. Fractions such as 1/9 will do.
+    normalize
+        Divide the weights by their sum, so that brightness is kept.
+
+    Examples
+    --------
+    >>> ne.correlate(np.array([[0, 8, 0, 0]], np.uint8), kernel="1/4 1/2 1/4").tolist()
+    [[2.0, 4.0, 2.0, 0.0]]
+    """
+    weights = checked_mask(kernel)
+    if weights.ndim > len(window_size(image, 1)):
+        raise EnhanceError(f"kernel has shape {weights.shape}; a 3-D mask needs volume=True.")
+    divisor = float(weights.sum()) if normalize else 1
+    if normalize and abs(divisor) <= 1e-12 * np.abs(weights).sum():
+        raise EnhanceError("normalize=True cannot work: the kernel sums to 0. Set it to False.")
+
+    def compute(padded: Array, tile: Tile) -> Array:
+        total = weighted_sum(padded, weights, tile.crop(tile.values))
+        return total if divisor == 1 else total / divisor
+
+    return Window(image, weights.shape, compute, dtype=image.float_dtype)
+
+
+@operation("High pass", Family.FILTER, Reach.WINDOW, linear=False)
+def high_pass(image: Source, *, size: Size = 3, **_: Unpack[WindowOptions]) -> Step:
+    """Keep only the fine detail.
+
+    float32 `r - mean`
+
+    Parameters
+    ----------
+    size
+        Width of the window, in pixels. Larger windows let coarser detail through.
+
+    Examples
+    --------
+    >>> ne.high_pass(np.array([[0, 0, 9, 0, 0]], np.uint8)).tolist()
+    [[0.0, -3.0, 6.0, -3.0, 0.0]]
+    """
+    step = _less_mean(image, size, 1)
+    step.dtype = image.float_dtype
+    return step
+
+
+@operation("High boost", Family.FILTER, Reach.WINDOW, linear=False)
+def high_boost(
+    image: Source,
+    *,
+    boost: Annotated[float, Number(minimum=0, usual=(1, 4), start=2.0)],
+    size: Annotated[
+        int | Sequence[int], Numbers(SIDE, (2, 3), single=True, when=("form", ("box",)))
+    ] = 3,
+    form: Literal["box", "laplacian4", "laplacian8"] = "box",
+    **_: Unpack[WindowOptions],
+) -> Step:
+    """Sharpen, and keep a chosen share of the image itself.
+
+    `"box"`: `s = boost * r - mean`. `"laplacian4"` and `"laplacian8"`: a 3 × 3 mask with
+    `boost + 4` or `boost + 8` in the centre and -1 for each neighbour.
+
+    Parameters
+    ----------
+    boost
+        Weight of the image. Brightness is kept at 2 with the box, and at 1 with a Laplacian.
+    size
+        Width of the box, in pixels.
+    form
+        What is taken away: the window's mean, or a Laplacian.
+
+    Examples
+    --------
+    >>> ne.high_boost(np.array([[30, 60, 30]], np.uint8), boost=1.1).tolist()
+    [[0, 26, 0]]
+    """
+    if form == "box":
+        return _less_mean(image, size, boost)
+    return _with_laplacian(image, int(form[-1]), boost, -1)
+
+
+@operation("Laplacian", Family.FILTER, Reach.WINDOW, linear=False)
+def laplacian(image: Source, *, neighbors: Neighbors = 4, **_: Unpack[WindowOptions]) -> Step:
+    """Show the second derivative, which is negative on bright spots.
+
+    float32; +1 for each neighbour and -4 or -8 in the centre. In a volume the neighbours
+    are 6 or 26.
+
+    Parameters
+    ----------
+    neighbors
+        4 for the pixels that share a side; 8 adds the diagonals.
+
+    Examples
+    --------
+    >>> ne.laplacian(np.pad(np.array([[100]], np.uint8), 1))[1].tolist()
+    [100.0, -400.0, 100.0]
+    """
+    step = _with_laplacian(image, neighbors, 0, 1)
+    step.dtype = image.float_dtype
+    return step
+
+
+@operation("Laplacian sharpen", Family.FILTER, Reach.WINDOW, linear=False)
+def laplacian_sharpen(
+    image: Source, *, neighbors: Neighbors = 4, amount: Amount = 1, **_: Unpack[WindowOptions]
+) -> Step:
+    """Sharpen by taking away the Laplacian.
+
+    `s = r - amount * laplacian`
+
+    Parameters
+    ----------
+    neighbors
+        4 for the pixels that share a side; 8 adds the diagonals.
+    amount
+        Strength of the sharpening.
+
+    Examples
+    --------
+    >>> ne.laplacian_sharpen(np.array([[50, 50, 60, 60]], np.uint8)).tolist()
+    [[50, 40, 70, 60]]
+    """
+    return _with_laplacian(image, neighbors, 1, -amount)
+
+
+@operation("Unsharp mask", Family.FILTER, Reach.WINDOW, linear=False)
+def unsharp_mask(
+    image: Source, *, sigma: Sigma, amount: Amount = 1, **_: Unpack[WindowOptions]
+) -> Step:
+    """Sharpen by adding back what a blur would remove.
+
+    `s = r + amount * (r - gaussian)`
+
+    Parameters
+    ----------
+    sigma
+        Size of the detail to sharpen, in pixels.
+    amount
+        Strength of the sharpening.
+
+    Examples
+    --------
+    >>> ne.unsharp_mask(np.array([[50, 50, 60, 60]], np.uint8), sigma=1).tolist()
+    [[49, 47, 63, 61]]
+    """
+    sigmas, window = gaussian_window(image, sigma)
+
+    def compute(padded: Array, tile: Tile) -> Array:
+        centre = as_float(tile.crop(tile.values))
+        result: Array = centre + amount * (centre - blurred(padded, sigmas))
+        return result
+
+    return Window(image, window, compute)
+
+
+@operation("Edges", Family.FILTER, Reach.WINDOW, linear=False)
+def gradient_magnitude(
+    image: Source,
+    *,
+    operator: Literal["sobel", "prewitt", "scharr", "roberts"] = "sobel",
+    **_: Unpack[WindowOptions],
+) -> Step:
+    """Show edges, as the magnitude of the gradient.
+
+    float32 `sqrt(gy² + gx²)`, with the textbook masks unscaled: the difference `[-1 0 1]`,
+    smoothed across by `[1 2 1]` (Sobel), `[1 1 1]` (Prewitt) or `[3 10 3]` (Scharr). Roberts
+    takes the diagonal differences of a 2 × 2 window.
+
+    Parameters
+    ----------
+    operator
+        Which pair of masks measures the gradient.
+
+    Examples
+    --------
+    >>> ne.gradient_magnitude(np.array([[0, 0, 10, 10]], np.uint8)).tolist()
+    [[0.0, 40.0, 40.0, 0.0]]
+    """
+    masks = gradient_masks(len(window_size(image, 1)), operator)
+
+    def compute(padded: Array, tile: Tile) -> Array:
+        centre = tile.crop(tile.values)
+        squares = [as_float(weighted_sum(padded, mask, centre)) ** 2 for mask in masks]
+        magnitude: Array = np.sqrt(sum(squares[1:], squares[0]))
+        return magnitude
+
+    return Window(image, masks[0].shape, compute, dtype=image.float_dtype)

@@ -1,0 +1,217 @@
+"""Filters that smooth, or pick a value from each window."""
+
+import math
+from typing import Annotated, Unpack
+
+import numpy as np
+
+from ..declaration import Family, Reach, operation
+from ..errors import EnhanceError
+from ..kernels.extremes import window_maximum, window_minimum
+from ..kernels.median import window_median
+from ..options import WindowOptions
+from ..parameters import Glance, Level
+from ..runner.regions import Array, Shape
+from ..runner.rounding import as_float
+from ..runner.source import Source
+from ..runner.steps import Step
+from ..runner.tile import Tile
+from ..runner.window import Window, window_size
+from .windows import (
+    Footprint,
+    Sigma,
+    Size,
+    blurred,
+    footprint_mask,
+    gaussian_window,
+    window_mean,
+    window_total,
+)
+
+MAX_MEDIAN = 255**2
+
+
+@operation("Mean", Family.FILTER, Reach.WINDOW, linear=True)
+def mean_filter(
+    image: Source, *, size: Size = 3, footprint: Footprint = "square", **_: Unpack[WindowOptions]
+) -> Step:
+    """Replace each pixel by the mean of its window.
+
+    Exact for integers.
+
+    Parameters
+    ----------
+    size
+        Width of the window, in pixels.
+    footprint
+        Shape of the window.
+
+    Examples
+    --------
+    >>> ne.mean_filter(np.array([[0, 0, 9, 0, 0]], np.uint8), size=3).tolist()
+    [[0, 3, 3, 3, 0]]
+    """
+    window = window_size(image, size)
+    mask = footprint_mask(window, footprint)
+
+    def compute(padded: Array, tile: Tile) -> Array:
+        if padded.dtype.kind == "f" or padded.itemsize == 8 or tile.target.dtype.kind == "f":
+            return window_mean(image, padded, window, mask)
+        total, count = window_total(image, padded, window, mask)
+        rounded: Array = total + count // 2
+        rounded //= count
+        return rounded
+
+    return Window(image, window, compute)
+
+
+@operation("Gaussian", Family.FILTER, Reach.WINDOW, linear=True)
+def gaussian_filter(image: Source, *, sigma: Sigma, **_: Unpack[WindowOptions]) -> Step:
+    """Blur with a Gaussian.
+
+    The weights are `exp(-x² / 2σ²)`, cut at 4σ and scaled to sum to 1.
+
+    Parameters
+    ----------
+    sigma
+        Standard deviation of the blur, in pixels.
+
+    Examples
+    --------
+    >>> ne.gaussian_filter(np.array([[0, 0, 100, 0, 0]], np.uint8), sigma=1).tolist()
+    [[5, 24, 40, 24, 5]]
+    """
+    sigmas, window = gaussian_window(image, sigma)
+    return Window(
+        image, window, lambda padded, tile: blurred(padded, sigmas, tile.target.dtype == np.float32)
+    )
+
+
+def middle(lower: Array, upper: Array) -> Array:
+    """The mean of the two middle values."""
+    return lower if lower is upper else as_float(lower) / 2 + as_float(upper) / 2
+
+
+def _median_window(image: Source, size: Size) -> Shape:
+    window = window_size(image, size)
+    if math.prod(window) > MAX_MEDIAN:
+        raise EnhanceError(
+            f"size={size} makes a window of {math.prod(window):,} pixels; "
+            f"a median takes at most {MAX_MEDIAN:,} (255 × 255)."
+        )
+    return window
+
+
+@operation("Median", Family.FILTER, Reach.WINDOW, linear=False)
+def median_filter(
+    image: Source, *, size: Size = 3, footprint: Footprint = "square", **_: Unpack[WindowOptions]
+) -> Step:
+    """Replace each pixel by the median of its window, which removes noise and keeps edges.
+
+    Exact. The median of an even count is the mean of the middle two.
+
+    Parameters
+    ----------
+    size
+        Width of the window, in pixels.
+    footprint
+        Shape of the window.
+
+    Examples
+    --------
+    >>> ne.median_filter(np.array([[1, 200, 3, 4, 4]], np.uint8), size=3).tolist()
+    [[1, 3, 4, 4, 4]]
+    """
+    window = _median_window(image, size)
+    mask = footprint_mask(window, footprint)
+    return Window(image, window, lambda padded, _: middle(*window_median(padded, window, mask)))
+
+
+@operation("Minimum", Family.FILTER, Reach.WINDOW, linear=False)
+def minimum_filter(
+    image: Source, *, size: Size = 3, footprint: Footprint = "square", **_: Unpack[WindowOptions]
+) -> Step:
+    """Replace each pixel by the darkest in its window, which shrinks bright objects.
+
+    Parameters
+    ----------
+    size
+        Width of the window, in pixels.
+    footprint
+        Shape of the window.
+
+    Examples
+    --------
+    >>> ne.minimum_filter(np.array([[9, 9, 1, 9, 9]], np.uint8), size=3).tolist()
+    [[9, 1, 1, 1, 9]]
+    """
+    window = window_size(image, size)
+    mask = footprint_mask(window, footprint)
+    return Window(image, window, lambda padded, _: window_minimum(padded, window, mask))
+
+
+@operation("Maximum", Family.FILTER, Reach.WINDOW, linear=False)
+def maximum_filter(
+    image: Source, *, size: Size = 3, footprint: Footprint = "square", **_: Unpack[WindowOptions]
+) -> Step:
+    """Replace each pixel by the brightest in its window, which grows bright objects.
+
+    Parameters
+    ----------
+    size
+        Width of the window, in pixels.
+    footprint
+        Shape of the window.
+
+    Examples
+    --------
+    >>> ne.maximum_filter(np.array([[1, 1, 9, 1, 1]], np.uint8), size=3).tolist()
+    [[1, 9, 9, 9, 1]]
+    """
+    window = window_size(image, size)
+    mask = footprint_mask(window, footprint)
+    return Window(image, window, lambda padded, _: window_maximum(padded, window, mask))
+
+
+def _beyond_noise(glance: Glance) -> float:
+    steps = np.abs(np.diff(glance.plane.astype(np.float64), axis=1))
+    steps = steps[np.isfinite(steps)]
+    level = 6 * float(np.median(steps)) if steps.size else 0
+    return float(f"{max(level, glance.spread() / 10):.2g}")
+
+
+@operation("Remove outliers", Family.FILTER, Reach.WINDOW, linear=False)
+def remove_outliers(
+    image: Source,
+    *,
+    size: Size = 3,
+    threshold: Annotated[float, Level(minimum=0, difference=True, start=_beyond_noise)],
+    footprint: Footprint = "square",
+    **_: Unpack[WindowOptions],
+) -> Step:
+    """Replace hot and dead pixels by their window's median, and leave all others alone.
+
+    `s = median` where `|r - median| > threshold`; elsewhere `r`.
+
+    Parameters
+    ----------
+    size
+        Width of the window, in pixels.
+    threshold
+        How many grey levels a pixel may differ from the median and stay.
+    footprint
+        Shape of the window.
+
+    Examples
+    --------
+    >>> ne.remove_outliers(np.array([[5, 7, 200, 6, 8, 5]], np.uint8), threshold=50).tolist()
+    [[5, 7, 7, 6, 8, 5]]
+    """
+    window = _median_window(image, size)
+    mask = footprint_mask(window, footprint)
+
+    def compute(padded: Array, tile: Tile) -> Array:
+        centre, median = tile.crop(tile.values), middle(*window_median(padded, window, mask))
+        return np.where(np.abs(as_float(centre) - median) > threshold, median, centre)
+
+    return Window(image, window, compute)

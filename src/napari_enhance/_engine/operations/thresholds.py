@@ -1,0 +1,181 @@
+"""Point transforms that pick out levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Unpack, get_args
+
+import numpy as np
+
+from ..declaration import Family, Reach, operation
+from ..errors import EnhanceError
+from ..options import MeasuredOptions, PointOptions
+from ..parameters import Choice, Level, Numbers
+from ..runner.layout import SAMPLE
+from ..runner.regions import Array, Region, along
+from ..runner.rounding import as_float, exact_float
+from ..runner.source import Source
+from ..runner.steps import Curve, Pixelwise, Point, Step
+from ..runner.tile import Tile
+from ..statistics import scans
+from ..statistics.thresholds import Method, automatic_level
+
+Bound = float | Sequence[float]
+
+
+def mask_step(image: Source, tests: Curve | Sequence[Curve], stored: bool = False) -> Point:
+    """A boolean result; or 0 and `hi`, when another type is asked for."""
+    if callable(tests):
+        return Point(_as_mask(image, tests), stored, dtype=np.dtype(bool), in_levels=False)
+    curves = [_as_mask(image, test) for test in tests]
+    return Point(curves, stored, dtype=np.dtype(bool), in_levels=False)
+
+
+def _as_mask(image: Source, test: Any) -> Any:
+    if image.wanted is None or image.wanted.kind == "b":
+        return test
+    hi = image.range[1]
+    return lambda r: np.where(test(r), hi, 0)
+
+
+def _as_stored(image: Source, level: Any) -> Any:
+    """A level in the image's precision, so that a float32 0.1 equals a typed 0.1."""
+    wide = exact_float(image.dtype)
+    with np.errstate(over="ignore"):
+        return np.asarray(level, image.dtype if image.dtype.kind == "f" else wide).astype(wide)
+
+
+@operation("Threshold", Family.POINT, Reach.MEASURED, linear=False)
+def threshold(
+    image: Source,
+    *,
+    level: Annotated[float | None, Level()] = None,
+    method: Annotated[Method, Choice(get_args(Method), when=("level", (None,)))] = "iterative",
+    inclusive: bool = False,
+    **_: Unpack[MeasuredOptions],
+) -> Step:
+    """Make a mask of the pixels above a level.
+
+    Boolean `r > level`; with a numeric `dtype`, 0 and `hi`. The `"iterative"` method starts at
+    the mean, and moves the level midway between the two groups' means until it is stable.
+    `"otsu"` maximises the variance between the groups.
+
+    Parameters
+    ----------
+    level
+        The threshold. By default the method chooses it, for each channel.
+    method
+        How to choose the level when none is given.
+    inclusive
+        Select pixels at the level too.
+
+    Examples
+    --------
+    >>> ne.threshold(np.array([[10, 12, 200, 210]], np.uint8)).tolist()
+    [[False, False, True, True]]
+    """
+
+    def test(value: float) -> Curve:
+        bound = _as_stored(image, value)
+        return (lambda r: r >= bound) if inclusive else (lambda r: r > bound)
+
+    if level is not None:
+        return mask_step(image, test(level))
+    levels = {g: automatic_level(d, method) for g, d in scans.distributions(image).items()}
+    return mask_step(image, [test(levels.get((c,), np.nan)) for c in range(image.channels)])
+
+
+def _band(image: Source, low: Any, high: Any) -> Curve:
+    if np.any(np.greater(low, high)):
+        raise EnhanceError(f"low={low} is above high={high}; swap them.")
+    shape = (-1, *[1] * (len(image.layout.extent) - 2))
+    first, last = (
+        _as_stored(image, end).reshape(shape if np.ndim(end) else ()) for end in (low, high)
+    )
+    return lambda r: (r >= first) & (r <= last)
+
+
+@dataclass(eq=False)
+class _AcrossSamples(Pixelwise):
+    samples: int
+
+    def needs(self, region: Region) -> Region:
+        return along(region, SAMPLE, 0, self.samples)
+
+    def kept(self, tile: Tile) -> tuple[Array, Array | None]:
+        inside = None if tile.inside is None else tile.inside.any(SAMPLE, keepdims=True)
+        return np.zeros((), np.uint8), inside
+
+
+@operation("Threshold a band", Family.POINT, Reach.POINT, linear=False)
+def threshold_band(
+    image: Source,
+    *,
+    low: Annotated[Bound, Numbers(Level(), (3,), single=True, start=lambda g: g.percentile(60))],
+    high: Annotated[Bound, Numbers(Level(), (3,), single=True, start=lambda g: g.percentile(98))],
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Make a mask of the pixels between two levels.
+
+    Boolean `low <= r <= high`. With one bound per colour sample, it selects a cuboid in RGB
+    space, and the mask has no colour axis.
+
+    Parameters
+    ----------
+    low
+        The lowest level selected, or one each for red, green and blue.
+    high
+        The highest level selected, or one each for red, green and blue.
+
+    Examples
+    --------
+    >>> ne.threshold_band(np.array([[5, 10, 20, 21]], np.uint8), low=10, high=20).tolist()
+    [[False, True, True, False]]
+    """
+    within = _band(image, low, high)
+    if not np.ndim(low) and not np.ndim(high):
+        return mask_step(image, within)
+    if image.layout.colours != 3:
+        raise EnhanceError(
+            f"low={low} and high={high} give a bound per colour, but the image has no RGB axis. "
+            "Name it with axes='YXS', or give one number for each."
+        )
+    return _AcrossSamples(
+        _as_mask(image, lambda t: within(as_float(t.values[:, :3])).all(SAMPLE, keepdims=True)),
+        image.layout.extent[SAMPLE],
+        dtype=np.dtype(bool),
+        layout=image.layout.resized(SAMPLE, None),
+        in_levels=False,
+    )
+
+
+@operation("Level slice", Family.POINT, Reach.POINT, linear=False)
+def level_slice(
+    image: Source,
+    *,
+    low: Annotated[float, Level(start=lambda g: g.percentile(60))],
+    high: Annotated[float, Level(start=lambda g: g.percentile(90))],
+    keep_background: bool = False,
+    **_: Unpack[PointOptions],
+) -> Step:
+    """Highlight a band of levels.
+
+    `s = hi` where `low <= r <= high`; elsewhere `lo`, or `r` with the background kept.
+
+    Parameters
+    ----------
+    low
+        The lowest level highlighted.
+    high
+        The highest level highlighted.
+    keep_background
+        Leave the other pixels as they are, rather than black.
+
+    Examples
+    --------
+    >>> image = np.array([[5, 10, 20, 21]], np.uint8)
+    >>> ne.level_slice(image, low=10, high=20, keep_background=True).tolist()
+    [[5, 255, 255, 21]]
+    """
+    lo, hi = np.array(image.range, exact_float(image.dtype))
+    within = _band(image, low, high)
+    return Point(lambda r: np.where(within(r), hi, r if keep_background else lo))

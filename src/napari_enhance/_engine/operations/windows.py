@@ -1,0 +1,85 @@
+"""What window operations share: their size and footprint, and means that leave NaN out."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+
+from ..kernels.gaussian import gaussian, gaussian_radius
+from ..kernels.sums import window_sum
+from ..parameters import Number, Numbers
+from ..runner.regions import Array, Shape
+from ..runner.rounding import exact_float, limits
+from ..runner.source import Source
+from ..runner.window import MAX_SIDE, bounded_window, per_axis
+
+Footprint = Literal["square", "cross", "disk"]
+SIDE = Number(minimum=1, maximum=MAX_SIDE, whole=True, usual=(1, 31))
+DEVIATION = Number(minimum=0, maximum=1000, usual=(0, 10))
+Size = Annotated[int | Sequence[int], Numbers(SIDE, (2, 3), single=True)]
+Sigma = Annotated[float | Sequence[float], Numbers(DEVIATION, (2, 3), single=True, start=2.0)]
+
+
+def footprint_mask(size: Shape, footprint: Footprint) -> Array | None:
+    """Which pixels of the window count, or None for all."""
+    if footprint == "square":
+        return None
+    grids = np.ogrid[tuple(slice(n) for n in size)]
+    if footprint == "cross":
+        mask = sum(grid != n // 2 for grid, n in zip(grids, size, strict=True)) <= 1
+    else:
+        distance = sum(
+            ((grid - (n - 1) / 2) / max(n // 2, 1)) ** 2
+            for grid, n in zip(grids, size, strict=True)
+        )
+        mask = distance <= 1 + 1e-12
+    return None if np.all(mask) else np.asarray(mask)
+
+
+def missing(padded: Array) -> Array | None:
+    """Where the values are NaN, or None if none is."""
+    return np.isnan(padded) if padded.dtype.kind == "f" and np.isnan(padded.min()) else None
+
+
+def window_total(
+    image: Source, padded: Array, size: Shape, mask: Array | None = None
+) -> tuple[Array, Array | int]:
+    """Each window's sum and count, without NaN. An integer sum has room to add the count."""
+    count = math.prod(size) if mask is None else int(mask.sum())
+    if (gaps := missing(padded)) is not None:
+        return window_sum(np.where(gaps, 0, padded), size, mask), window_sum(~gaps, size, mask)
+    if padded.dtype.kind == "f":
+        return window_sum(padded, size, mask), count
+    top = limits(padded.dtype)[1]
+    if image.stated is not None and "hidden" not in image.fields:
+        top = min(top, max(image.stated[1], 0))
+    return window_sum(padded, size, mask, peak=int(top) + 1), count
+
+
+def window_mean(image: Source, padded: Array, size: Shape, mask: Array | None = None) -> Array:
+    total, count = window_total(image, padded, size, mask)
+    mean: Array = np.divide(total, count, dtype=exact_float(padded.dtype))
+    return mean
+
+
+def gaussian_window(
+    image: Source, sigma: float | Sequence[float]
+) -> tuple[tuple[float, ...], Shape]:
+    """One sigma per window axis, and the window's size."""
+    sigmas = tuple(float(s) for s in per_axis(image, "sigma", sigma))
+    size = tuple(2 * gaussian_radius(s) + 1 for s in sigmas)
+    return sigmas, bounded_window("sigma", sigma, size)
+
+
+def blurred(padded: Array, sigmas: tuple[float, ...], single: bool = False) -> Array:
+    """A Gaussian blur, with the weight of each NaN shared among the other pixels."""
+    dtype = np.float32 if single and padded.dtype == np.float32 else np.float64
+    gaps = missing(padded)
+    if gaps is None:
+        return gaussian(padded, sigmas, dtype)
+    size = tuple(2 * gaussian_radius(s) + 1 for s in sigmas)
+    filled = np.where(gaps, 0, padded)
+    shared = gaussian(filled, sigmas, np.float64) / gaussian(~gaps * 1.0, sigmas, np.float64)
+    # Away from NaN the plain blur stands, so that a pixel does not depend on its tile.
+    return np.where(window_sum(gaps, size) > 0, shared, gaussian(filled, sigmas, dtype))

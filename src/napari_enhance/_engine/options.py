@@ -1,0 +1,81 @@
+"""The options that operations share. Each operation offers one of these sets."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, TypedDict
+
+from numpy.typing import DTypeLike
+
+from .parameters import Choice, DType, Flag, Image, Level, Number, Numbers, Text
+
+Border = Literal["replicate", "zero", "reflect", "keep"]
+
+
+class ImageOptions(TypedDict, total=False):
+    axes: Annotated[str | None, Text(examples=("TZCYX",), rare=True)]
+    bit_depth: Annotated[int | None, Number(minimum=1, maximum=64, whole=True)]
+    value_range: Annotated[Sequence[float] | None, Numbers(Level(), (2,), order="<", rare=True)]
+
+
+class RoiOptions(ImageOptions, total=False):
+    roi: Annotated[Any | None, Image(role="mask")]
+
+
+class TypeOptions(ImageOptions, total=False):
+    dtype: Annotated[DTypeLike | None, DType(rare=True)]
+
+
+class PointOptions(RoiOptions, TypeOptions, total=False):
+    pass
+
+
+class FrameOptions(RoiOptions, total=False):
+    per_frame: Annotated[bool, Flag(rare=True)]
+
+
+class MeasuredOptions(PointOptions, FrameOptions, total=False):
+    pass
+
+
+class VolumeOptions(PointOptions, total=False):
+    volume: Annotated[bool, Flag(rare=True)]
+
+
+class WindowOptions(VolumeOptions, total=False):
+    border: Annotated[Border, Choice(("replicate", "zero", "reflect", "keep"), rare=True)]
+
+
+class MeasuredWindowOptions(WindowOptions, FrameOptions, total=False):
+    pass
+
+
+# Name: default and help, in the order in which signatures list them.
+OPTIONS: dict[str, tuple[Any, str]] = {
+    "axes": (
+        None,
+        'One letter per axis, such as "TZCYX" or "YXS". C is channels, S is RGB(A) samples, '
+        "any other letter is frames. By default the last two axes are Y and X.",
+    ),
+    "bit_depth": (
+        None,
+        "How many bits the camera fills: 12 means the levels 0..4095. Integer results "
+        "saturate there. By default, the range of the type.",
+    ),
+    "value_range": (None, "The lowest and highest grey level, in place of a bit depth."),
+    "roi": (
+        None,
+        "Region of interest, a boolean mask. Statistics come from inside it, and pixels "
+        "outside keep their values.",
+    ),
+    "dtype": (None, "Type of the result. Values are rounded and saturated, never rescaled."),
+    "per_frame": (
+        False,
+        "Measure each YX plane by itself. By default each channel is measured once over all "
+        "frames, so that a time-lapse does not flicker.",
+    ),
+    "border": (
+        "replicate",
+        "What a window sees beyond the edge: the edge pixel, zero, or the mirrored image. "
+        '"keep" leaves a pixel unchanged if its window crosses the edge.',
+    ),
+    "volume": (False, "Extend the window through Z. By default each YX plane is filtered alone."),
+}

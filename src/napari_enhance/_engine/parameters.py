@@ -1,0 +1,289 @@
+"""The few kinds of parameter. A kind checks a value, and tells a form which control suits it.
+
+`check` takes what a program or a recipe gives, and returns plain data that JSON can hold (arrays
+apart). `parse` takes what a person types.
+"""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from .errors import EnhanceError, nearest_name
+from .runner.regions import Array
+from .tables import as_table, parse_number, parse_rows
+
+
+@dataclass(frozen=True)
+class Glance:
+    """A little of an image, from which a form takes its first values."""
+
+    plane: Array
+    lo: float
+    hi: float
+    # The full size of a YX plane, of which `plane` may be a sample.
+    shape: tuple[int, int]
+
+    def percentile(self, q: float) -> float:
+        finite = self.plane[np.isfinite(self.plane)].astype(np.float64)
+        level = float(np.percentile(finite, q)) if finite.size else self.lo
+        return float(f"{level:.4g}") if self.plane.dtype.kind == "f" else round(level)
+
+    def share(self, fraction: float) -> float:
+        """The level that lies this far from `lo` to `hi`."""
+        level = self.lo + fraction * (self.hi - self.lo)
+        return float(f"{level:.4g}") if self.plane.dtype.kind == "f" else round(level)
+
+    def spread(self) -> float:
+        """The width of the bulk of the levels."""
+        return (self.percentile(99.5) - self.percentile(0.5)) or (self.hi - self.lo) or 1
+
+
+def refusal(name: str, value: Any, wanted: str) -> EnhanceError:
+    return EnhanceError(f"{name}={reprlib.repr(value)} will not work; give {wanted}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    # A form's first value where the default will not do, or a function of a Glance giving it.
+    start: Any | Callable[[Glance], Any] = None
+    # A form folds it away.
+    rare: bool = False
+    # It matters only while another parameter has one of some values: (name, values).
+    when: tuple[str, tuple[Any, ...]] | None = None
+
+    def check(self, name: str, value: Any) -> Any:
+        raise NotImplementedError
+
+    def parse(self, name: str, text: str) -> Any:
+        return self.check(name, text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Number(Kind):
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    # The minimum itself is not allowed.
+    strict: bool = False
+    whole: bool = False
+    # The span of a slider. Values beyond it may still be typed.
+    usual: tuple[float, float] | None = None
+
+    def check(self, name: str, value: Any) -> Any:
+        if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
+            value = value.item()
+        fits = (
+            isinstance(value, int | float)
+            and not isinstance(value, bool)
+            and abs(value) < 1e300
+            and self.minimum <= value <= self.maximum
+            and not (self.strict and value == self.minimum)
+            and not (self.whole and value != int(value))
+        )
+        if not fits:
+            raise refusal(name, value, self.wanted)
+        return int(value) if self.whole else value
+
+    def parse(self, name: str, text: str) -> Any:
+        if text.strip().lstrip("-").isdecimal() and len(text) < 30:
+            return self.check(name, int(text))
+        return self.check(name, parse_number(name, text))
+
+    @property
+    def wanted(self) -> str:
+        bounds = []
+        if self.minimum > -math.inf:
+            bounds.append(f"{'above' if self.strict else 'of at least'} {self.minimum:g}")
+        if self.maximum < math.inf:
+            bounds.append(f"at most {self.maximum:g}")
+        noun = "a whole number" if self.whole else "a finite number"
+        return f"{noun} {' and '.join(bounds)}".strip()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Level(Number):
+    """A grey level, whose slider spans the image's range; or a `difference` of two levels."""
+
+    difference: bool = False
+
+
+@dataclass(frozen=True)
+class Numbers(Kind):
+    """Several numbers of one kind, such as a range or one size per axis."""
+
+    item: Number
+    lengths: tuple[int, ...] | None = None
+    # One plain number will do, and is what a form offers first.
+    single: bool = False
+    # "<" or "<=": a pair whose first number must be the lower.
+    order: Literal["<", "<="] | None = None
+
+    def check(self, name: str, value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            value = value.tolist()
+        if isinstance(value, str) or not isinstance(value, Sequence | set | frozenset):
+            if self.single:
+                return self.item.check(name, value)
+            raise refusal(name, value, self._wanted)
+        if not value or (self.lengths is not None and len(value) not in self.lengths):
+            raise refusal(name, value, self._wanted)
+        numbers = tuple(self.item.check(name, item) for item in value)
+        if self.order and (
+            numbers[0] > numbers[1] or (self.order == "<" and len(set(numbers)) < 2)
+        ):
+            raise refusal(name, value, "the lower number first, then a higher one")
+        return numbers
+
+    def parse(self, name: str, text: str) -> Any:
+        numbers = [number for row in parse_rows(name, text) for number in row]
+        return self.check(name, numbers[0] if self.single and len(numbers) == 1 else numbers)
+
+    @property
+    def _wanted(self) -> str:
+        count = " or ".join(map(str, self.lengths)) if self.lengths else "a list of"
+        return f"{'one number, or ' if self.single else ''}{count} numbers"
+
+
+@dataclass(frozen=True)
+class FrameRange(Numbers):
+    """`(start, stop)` along the axis that the parameter `axis` names; `stop` is left out."""
+
+    item: Number = Number(minimum=0, whole=True)  # noqa: RUF009
+    lengths: tuple[int, ...] | None = (2,)
+    order: Literal["<", "<="] | None = "<"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelIndex(Number):
+    """A position along the image's channel axis."""
+
+    minimum: float = 0
+    whole: bool = True
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    options: tuple[Any, ...]
+
+    def check(self, name: str, value: Any) -> Any:
+        if isinstance(value, str | int | np.integer) and value in self.options:
+            return self.options[self.options.index(value)]
+        raise refusal(name, value, "one of " + ", ".join(map(repr, self.options)))
+
+    def parse(self, name: str, text: str) -> Any:
+        return self.check(name, {str(o): o for o in self.options}.get(text.strip().lower(), text))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flag(Kind):
+    def check(self, name: str, value: Any) -> bool:
+        if isinstance(value, bool | np.bool_) or (isinstance(value, int) and value in (0, 1)):
+            return bool(value)
+        raise refusal(name, value, "True or False")
+
+    def parse(self, name: str, text: str) -> bool:
+        words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+        return self.check(name, words.get(text.strip().lower(), text))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Axis(Kind):
+    """A frame or channel axis, by position or by its letter in `axes`."""
+
+    def check(self, name: str, value: Any) -> int | str:
+        if isinstance(value, str) and len(value) == 1 and value.isalpha():
+            return value.upper()
+        if isinstance(value, int | np.integer) and not isinstance(value, bool):
+            return int(value)
+        raise refusal(name, value, "an axis's position, such as 0, or its letter, such as 'T'")
+
+    def parse(self, name: str, text: str) -> int | str:
+        text = text.strip()
+        return self.check(name, int(text) if text.removeprefix("-").isdecimal() else text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Text(Kind):
+    # Values worth offering in a list. Others may be typed.
+    examples: tuple[str, ...] = ()
+
+    def check(self, name: str, value: Any) -> str:
+        if not isinstance(value, str):
+            raise refusal(name, value, f"text, such as {self.examples[0]!r}")
+        return value
+
+
+@dataclass(frozen=True, kw_only=True)
+class DType(Kind):
+    options: tuple[str, ...] = (
+        *("uint8", "uint16", "float32", "float64", "int16", "int32", "uint32"),
+        *("int8", "int64", "uint64", "float16", "bool"),
+    )
+
+    def check(self, name: str, value: Any) -> str:
+        try:
+            found = np.dtype(value).name if isinstance(value, str | type | np.dtype) else None
+        except (TypeError, ValueError, SyntaxError, DeprecationWarning):
+            found = None
+        if found not in self.options:
+            raise EnhanceError(
+                f"{name}={reprlib.repr(value)} is not an image type. "
+                + nearest_name(value, self.options)
+            )
+        return found
+
+
+@dataclass(frozen=True)
+class Table(Kind):
+    """Numbers in rows, or text of them."""
+
+    form: Literal["kernel", "points", "histogram"]
+    # Words that stand for a table, such as the names of histogram shapes.
+    names: tuple[str, ...] = ()
+
+    def check(self, name: str, value: Any) -> Any:
+        if self.names and isinstance(value, str) and (word := value.strip().lower()).isalpha():
+            if word not in self.names:
+                raise EnhanceError(f"{name}={value!r} is unknown. {nearest_name(word, self.names)}")
+            return word
+        table = as_table(name, value)
+        if self.form == "kernel" and table.ndim <= 3:
+            return np.atleast_2d(table).tolist()
+        if self.form == "histogram" and table.ndim <= 2 and table.size == max(table.shape):
+            return table.ravel().tolist()
+        if self.form != "kernel" and table.ndim <= 2 and table.shape[-1] == 2:
+            return np.atleast_2d(table).tolist()
+        wanted = {
+            "kernel": "a 2-D mask, or a 3-D one with volume=True",
+            "points": "two numbers in each row: an input level and its output",
+            "histogram": "one count per level, or a level and its count in each row",
+        }[self.form]
+        raise EnhanceError(f"{name}, row 1: it has {table.shape[-1]} values; give {wanted}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Image(Kind):
+    """A second array: a layer in the viewer, a named input in a recipe, a file in a command."""
+
+    # "operand" lines up with the image pixel for pixel, and so does "mask", for which a region
+    # of interest will do. "reference" may have any shape.
+    role: Literal["operand", "mask", "reference"] = "operand"
+    # A plain number will do too.
+    number: bool = False
+
+    def check(self, name: str, value: Any) -> Any:
+        if self.number and isinstance(value, bool | np.bool_):
+            return bool(value)
+        if self.number and (np.isscalar(value) or getattr(value, "shape", None) == ()):
+            return Number().check(name, value)
+        if np.isscalar(value):
+            raise refusal(name, value, "an image")
+        return value
+
+    def parse(self, name: str, text: str) -> Any:
+        return self.check(name, Number().parse(name, text) if self.number else text)

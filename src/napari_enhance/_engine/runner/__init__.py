@@ -1,0 +1,1 @@
+"""Axes, range, ROI, rounding, tiles and threads, so that no operation handles them itself."""

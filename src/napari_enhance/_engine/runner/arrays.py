@@ -1,0 +1,138 @@
+"""What counts as an image, and reading a region of one in working order."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import EnhanceError
+from .layout import Layout
+from .regions import Array, Region, crop, everything, relative
+
+MAX_AXES = 16
+
+
+def is_dask(data: object) -> bool:
+    # Asking must not import dask.
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(data, getattr(module, "Array", ()))
+
+
+def as_array(name: str, data: Any) -> Any:
+    """A NumPy array, a dask array for chunked data, or an array-like that is sliced on demand."""
+    if hasattr(data, "dims") and hasattr(data, "variable"):  # xarray
+        data = data.data
+    if hasattr(data, "shapes") and hasattr(data, "shape"):  # napari's multiscale data
+        data = data[0]
+    if isinstance(data, np.ndarray):
+        array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+    elif is_dask(data):
+        array = data
+    elif all(hasattr(data, a) for a in ("shape", "dtype", "__getitem__", "chunks")):
+        from .lazy import from_store
+
+        array = from_store(data)
+    elif all(hasattr(data, a) for a in ("shape", "dtype", "__getitem__")) and len(data.shape):
+        array = data
+    else:
+        try:
+            array = np.asarray(data)
+        except (ValueError, TypeError):
+            raise EnhanceError(f"{name} is not an array: its rows differ in length.") from None
+    if np.dtype(array.dtype).kind not in "buif":
+        remedy = (
+            "take np.abs(...) or its real part first"
+            if np.dtype(array.dtype).kind == "c"
+            else "give an array of booleans, integers or floats"
+        )
+        raise EnhanceError(f"{name} is a {type(data).__name__} of type {array.dtype}; {remedy}.")
+    if any(n != n for n in array.shape):
+        raise EnhanceError(f"{name} has unknown chunk sizes; call compute_chunk_sizes() on it.")
+    if 0 in array.shape:
+        raise EnhanceError(f"{name} is empty (shape {array.shape}); it needs at least one pixel.")
+    if len(array.shape) > MAX_AXES:
+        raise EnhanceError(f"{name} has {len(array.shape)} axes; at most {MAX_AXES} would work.")
+    return array
+
+
+def unmasked(data: Any) -> tuple[Any, Any | None]:
+    """A masked array's values and mask; the mask is None for any other array."""
+    if isinstance(data, np.ma.MaskedArray):
+        return data.data, None if data.mask is np.ma.nomask else data.mask
+    if is_dask(data):
+        from .lazy import unmasked_chunks
+
+        return unmasked_chunks(data)
+    return data, None
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """An array that broadcasts against the image; `holds` says which part, if not all."""
+
+    data: Any
+    layout: Layout
+    holds: Region | None = None
+
+    @classmethod
+    def against(cls, name: str, data: Any, image: Layout) -> Field:
+        """Line `data` up with an image. A 2-D array is a YX plane wherever those axes are."""
+        shape = tuple(data.shape)
+        extra = len(shape) - len(image.shape)
+        if extra > 0 and isinstance(data, np.ndarray) and set(shape[:extra]) == {1}:
+            data, shape = data.reshape(shape[extra:]), shape[extra:]
+        lengths = dict(zip(image.axes, image.shape, strict=True))
+        choices = (
+            "".join(a for a in image.axes if a in "YX"),
+            image.axes[len(image.axes) - len(shape) :],
+            image.axes.replace("S", ""),
+            image.axes.replace("S", "").replace("C", ""),
+        )
+        for axes in choices:
+            if len(axes) == len(shape) and all(
+                n in (1, lengths[a]) for a, n in zip(axes, shape, strict=True)
+            ):
+                return cls(data, Layout(axes, shape, image.order))
+        raise EnhanceError(
+            f"{name} has shape {shape}, which does not fit the image's shape {image.shape}. "
+            f"Give the same shape, or one plane of shape {image.extent[-2:]}."
+        )
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self.data.dtype).newbyteorder("=")
+
+    @cached_property
+    def _view(self) -> Array:
+        return self.layout.inward(self.data)
+
+    def covering(self, region: Region) -> Region:
+        """The part of this array that a region of the image meets, in working order."""
+        return tuple(
+            slice(0, 1) if n == 1 else s for s, n in zip(region, self.layout.extent, strict=True)
+        )
+
+    def hold(self, region: Region) -> Field:
+        """The same field, with `region` in memory."""
+        if isinstance(self.data, np.ndarray):
+            return self
+        part = self.covering(region)
+        index = self.layout.region_outward(part)
+        if is_dask(self.data):
+            from .lazy import fetch
+
+            return Field(fetch(self.data, index), self.layout, part)
+        return Field(np.asarray(self.data[index]), self.layout, part)
+
+    def read(self, region: Region) -> Array:
+        """Pixels in working order and native byte order; broadcast axes keep length 1."""
+        if not isinstance(self.data, np.ndarray):
+            return self.hold(region).read(region)
+        block = crop(self._view, relative(region, self.holds or everything(self.layout.extent)))
+        if block.dtype.kind == "f" and block.itemsize == 2:
+            return block.astype(np.float32)
+        return block if block.dtype.isnative else block.astype(self.dtype)

@@ -1,0 +1,236 @@
+"""A planned operation. Memory, dask and the preview all get their pixels from `Job.fill`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import EnhanceError, RangeError
+from .arrays import is_dask
+from .layout import SAMPLE, Layout
+from .monitor import current
+from .per_frame import PerFrame
+from .reduction import Partial, Reduction, tree
+from .regions import Array, Region, Shape, cut, everything, relative, shape_of, size_of, widened
+from .rounding import Target
+from .source import Fields, Source
+from .steps import Point, Step
+from .threads import for_each, get_threads
+
+
+class Placement(NamedTuple):
+    """Along source axis `axis` (None if new), result index i lies at `offset + scale * i`."""
+
+    axis: int | None
+    scale: float
+    offset: float
+
+
+def gather_budget() -> int:
+    """How many bytes of a lazy source one thread may hold."""
+    return max(64 << 20, (640 << 20) // max(2, get_threads()))
+
+
+def fits_in_memory(nbytes: int, share: float = 1.0) -> bool:
+    if nbytes < 1 << 28:
+        return True
+    import psutil
+
+    return bool(nbytes <= share * psutil.virtual_memory().available)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    source: Source
+    step: Step
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.step.layout or self.source.layout
+
+    @property
+    def shape(self) -> Shape:
+        return self.layout.shape
+
+    @property
+    def axes(self) -> str:
+        return self.layout.axes
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        choices = (self.source.wanted, self.step.dtype, self.source.dtype)
+        return next(dtype for dtype in choices if dtype is not None)
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    @property
+    def placement(self) -> tuple[Placement, ...]:
+        """Where each of the result's axes lies in the source."""
+        own = self.source.layout.dims
+        return tuple(
+            Placement(own.index(dim) if dim in own else None, *self.step.placement.get(dim, (1, 0)))
+            for dim in self.layout.dims
+        )
+
+    @property
+    def keeps_range(self) -> bool:
+        """Whether the source's bit depth or value range describes the result too."""
+        if self.dtype.kind == "b" or self.step.in_levels is False:
+            return False
+        if self.dtype.kind == "f":
+            return self.step.dtype is None or bool(self.step.in_levels)
+        return self.source.stated in (None, (self.target.low, self.target.high)) or (
+            self.step.clip is not None and self.dtype == self.source.dtype
+        )
+
+    @property
+    def provisional(self) -> bool:
+        """Whether a statistic was estimated from the shown region alone."""
+        return self.source.measured.provisional
+
+    @cached_property
+    def target(self) -> Target:
+        saturates = self.dtype.kind != "f" and self.step.in_levels is not False
+        return Target.of(self.dtype, self.source.stated if saturates else None, self.step.clip)
+
+    @cached_property
+    def fields(self) -> Fields:
+        return {**self.source.fields, **self.step.operands}
+
+    def result(self) -> Any:
+        """A dask array for a lazy image, else the computed array."""
+        if is_dask(self.fields["image"].data):
+            return self.lazy()
+        result = self.compute()
+        if "hidden" in self.fields and self.layout == self.source.layout:
+            return np.ma.MaskedArray(result, self.fields["hidden"].data.copy())
+        return result
+
+    def lazy(self, guard: Callable[[RangeError], None] | None = None) -> Any:
+        """The result as a dask array.
+
+        `guard` is told of a chunk outside the stated range; if it returns, the chunk is blank.
+        """
+        from .lazy import as_dask
+
+        return as_dask(self, guard)
+
+    def compute(self, region: Region | None = None) -> Array:
+        """The result, or one region of it, reading only what that needs."""
+        return self._evaluate(region, marks=False)
+
+    def clipped(self, region: Region | None = None) -> Array:
+        """-1 where the result is cut at its low end, 1 at its high end, else 0."""
+        return self._evaluate(region, marks=True)
+
+    def curve(self, levels: Array, region: Region) -> Array | None:
+        """What becomes of each grey level in the plane at `region`; None without such a curve."""
+        plane = self.layout.planes(self._working(region))[0]
+        step = self.step.on(self.fields, plane) if isinstance(self.step, PerFrame) else self.step
+        if not isinstance(step, Point):
+            return None
+        if step.stored:
+            levels = Target.of(self.source.dtype).finish(levels)
+        with np.errstate(all="ignore"):
+            channel = plane[0].start
+            return step.target(self.target, channel).finish(step.apply(levels, channel))
+
+    def _working(self, region: Region) -> Region:
+        dims = (SAMPLE, *self.step.whole)
+        return widened(self.layout.region_inward(region), dims, self.layout.extent)
+
+    def _evaluate(self, region: Region | None, marks: bool) -> Array:
+        asked = everything(self.shape) if region is None else self._explicit(region)
+        working = self._working(asked)
+        nbytes = size_of(working) * self.dtype.itemsize
+        if not fits_in_memory(nbytes):
+            raise EnhanceError(
+                f"The result, of shape {self.shape}, needs {nbytes / 2**30:,.1f} GB, more than "
+                "the free memory. Pass a dask or zarr array to get it lazily."
+            )
+        needs = self.step.needs(working)
+        lazy = any(is_dask(field.data) for field in self.fields.values())
+        if lazy and size_of(needs) * self.source.dtype.itemsize > gather_budget():
+            from .lazy import as_dask, fetch
+
+            return fetch(as_dask(self, None, marks), asked, shared=True)
+        fields = {n: f.hold(needs) if is_dask(f.data) else f for n, f in self.fields.items()}
+        out = self.fill(working, fields, marks)
+        return out[relative(asked, self.layout.region_outward(working))]
+
+    def _explicit(self, region: Region) -> Region:
+        return tuple(slice(*s.indices(n)[:2]) for s, n in zip(region, self.shape, strict=True))
+
+    def empty(self, region: Region, marks: bool) -> Array:
+        shape = shape_of(self.layout.region_outward(region))
+        return np.empty(shape, np.int8 if marks else self.dtype)
+
+    def fill(self, region: Region, fields: Fields, marks: bool = False) -> Array:
+        """The result for a working region, in the result's own axis order."""
+        result = self.empty(region, marks)
+        out = self.layout.inward(result)
+
+        def run(step: Step, part: Region) -> None:
+            def work(tile: Region) -> None:
+                self._fill_tile(step, tile, fields, out[relative(tile, region)], marks)
+
+            for_each(work, cut(part, step.tile(shape_of(part))), "Computing")
+
+        if isinstance(step := self.step, PerFrame):
+            planes = self.layout.planes(region)
+            for_each(lambda plane: run(step.on(fields, plane), plane), planes, "Computing")
+        else:
+            run(step, region)
+        return result
+
+    def _fill_tile(
+        self, step: Step, region: Region, fields: Fields, out: Array, marks: bool
+    ) -> None:
+        if isinstance(step, Reduction):
+            partials = (self.partial(region, run, fields) for run in step.runs(region))
+            self.conclude(tree(partials, step.combine), out, marks)
+            return
+        tile = self.source.read(fields, step.needs(region), region, self.target)
+        if marks:
+            out[...] = step.clipped(tile)
+        else:
+            step.fill(tile, out)
+        alpha = step.keeps_alpha and self.layout.has_alpha and self.source.layout.has_alpha
+        if tile.inside is not None or alpha:
+            values, inside = step.kept(tile)
+            self._keep(values, inside, out, marks)
+            if alpha:
+                out[:, -1] = 0 if marks else Target.of(self.dtype).finish(values[:, -1])
+
+    def partial(self, region: Region, run: Region, fields: Fields) -> Partial:
+        assert isinstance(self.step, Reduction)
+        current().check()
+        tile = self.source.read(fields, self.step.reads(run), region, self.target)
+        return self.step.partial(tile, run)
+
+    def conclude(self, partial: Partial, out: Array, marks: bool) -> None:
+        assert isinstance(self.step, Reduction)
+        values = self.step.conclude(partial.state)
+        if marks:
+            out[...] = self.target.clipped(values)
+        else:
+            self.target.store(values, out)
+        if partial.first is not None:
+            self._keep(partial.first, partial.inside, out, marks)
+
+    def _keep(self, values: Array, inside: Array | None, out: Array, marks: bool) -> None:
+        if inside is None:
+            return
+        # A mask made from an image selects nothing outside the ROI.
+        if marks or (self.dtype.kind == "b" and self.source.dtype.kind != "b"):
+            values = np.zeros((), out.dtype)
+        elif values.dtype != out.dtype:
+            values = Target.of(self.dtype).finish(values)
+        np.copyto(out, values, where=~inside)

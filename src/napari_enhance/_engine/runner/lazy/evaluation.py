@@ -1,0 +1,122 @@
+"""Running a graph with progress and cancellation, on this machine or on the active cluster."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+from dask.base import get_scheduler
+
+from ..monitor import Monitor, current, install, watch
+from ..regions import Array, Region, shape_of
+from ..threads import get_threads, is_serial, serial
+
+_thread = threading.local()
+
+
+def _in_task() -> bool:
+    return getattr(_thread, "in_task", False)
+
+
+@contextmanager
+def as_task() -> Iterator[None]:
+    """Run as one of dask's tasks: never wait on its threads, nor add any to a cluster's."""
+    with ExitStack() as stack:
+        if "distributed" in sys.modules:
+            with suppress(ValueError):
+                sys.modules["distributed"].get_worker()
+                stack.enter_context(serial())
+        stack.enter_context(np.errstate(all="ignore"))
+        stack.callback(setattr, _thread, "in_task", _in_task())
+        _thread.in_task = True
+        yield
+
+
+def on_cluster(data: Any) -> bool:
+    """Whether an array's chunks are held by a cluster, and so cannot be read from here."""
+    return "distributed" in sys.modules and bool(sys.modules["distributed"].futures_of(data))
+
+
+def _client() -> Any:
+    """The dask.distributed client that would run a computation, if any."""
+    if "distributed" not in sys.modules or _in_task():
+        return None
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if isinstance(owner, sys.modules["distributed"].Client) else None
+
+
+def evaluate(collection: Any, phase: str) -> Any:
+    """Compute a dask collection, on the active cluster if there is one."""
+    client = _client()
+    if client is None:
+        return _evaluate_here(collection, phase)
+    monitor = current()
+    future = client.compute(collection)
+    try:
+        while not future.done():
+            monitor.check()
+            monitor.report(phase, 0.0)
+            with suppress(TimeoutError):
+                future.exception(timeout=0.1)
+        monitor.report(phase, 1.0)
+        return future.result()
+    finally:
+        future.cancel()
+
+
+def _evaluate_here(collection: Any, phase: str) -> Any:
+    monitor = current()
+    silent = Monitor(stop=monitor.stop)
+
+    def before_task(key: Hashable, graph: Any, state: Any) -> None:
+        monitor.check()
+        done = len(state["finished"])
+        left = sum(len(state[stage]) for stage in ("ready", "waiting", "running"))
+        monitor.report(phase, done / max(1, done + left))
+
+    callbacks = [(None, None, before_task, None, None)]
+    if is_serial() or _in_task():
+        with watch(silent):
+            return collection.compute(scheduler="synchronous", callbacks=callbacks)
+    # A pool of its own: a preview's read then never queues behind a long job's tasks.
+    pool = ThreadPoolExecutor(get_threads(), "napari-enhance-dask", install, (silent,))
+    try:
+        result = collection.compute(scheduler="threads", pool=pool, callbacks=callbacks)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    monitor.report(phase, 1.0)
+    return result
+
+
+class _Sink:
+    """Hides an array from dask, which would hash it."""
+
+    def __init__(self, out: Array) -> None:
+        self.out, self.shape = out, out.shape
+        self._token = uuid4().hex
+
+    def __setitem__(self, index: Region, block: Array) -> None:
+        self.out[index] = block
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+
+def fetch(data: Any, region: Region, shared: bool = False) -> Array:
+    """A region of a dask array. `shared` says that it is enough work to give to a cluster."""
+    part = data[region]
+    phase = "Computing" if shared else "Reading"
+    if _client() is not None and (shared or on_cluster(data)):
+        return np.asarray(evaluate(part, phase))
+    # Storing chunk by chunk needs half the memory of computing the chunks and joining them.
+    out = np.empty(shape_of(region), data.dtype)
+    sink: Any = _Sink(out)
+    _evaluate_here(da.store(part, sink, lock=False, compute=False), phase)
+    return out

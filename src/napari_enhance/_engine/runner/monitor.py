@@ -1,0 +1,52 @@
+"""Progress and cancellation for whatever the engine does inside a `with watch(...)` block."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from ..errors import Cancelled
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """`progress(phase, fraction)` is called from any thread; each phase runs from 0 to 1."""
+
+    progress: Callable[[str, float], None] | None = None
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def cancel(self) -> None:
+        self.stop.set()
+
+    def check(self) -> None:
+        if self.stop.is_set():
+            raise Cancelled
+
+    def report(self, phase: str, fraction: float) -> None:
+        if self.progress is not None:
+            self.progress(phase, fraction)
+
+
+_IDLE = Monitor()
+_current = ContextVar("monitor", default=_IDLE)
+
+
+def current() -> Monitor:
+    return _current.get()
+
+
+@contextmanager
+def watch(monitor: Monitor) -> Iterator[Monitor]:
+    token = _current.set(monitor)
+    try:
+        yield monitor
+    finally:
+        _current.reset(token)
+
+
+def install(monitor: Monitor) -> None:
+    """Watch everything that this thread does from now on."""
+    _current.set(monitor)

@@ -1,0 +1,58 @@
+"""Measuring each YX plane by itself."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+from .layout import SAMPLE
+from .regions import Region, widened
+from .source import Fields, Measurements, Source
+from .steps import Step
+
+# A plane with more pixels is not held whole: it is measured by streaming, before the work starts.
+LARGE_PLANE = 1 << 26
+
+
+class PerFrame(Step):
+    """Builds an operation's step anew for each plane, when that plane is computed."""
+
+    def __init__(self, source: Source, build: Callable[[Source], Step]) -> None:
+        self._source = dataclasses.replace(source, whole_range=source.range)
+        self._build = build
+        layout, within = source.layout, source.measured.within
+        if math.prod(layout.extent[-2:]) > LARGE_PLANE:
+            planes, whole = layout.planes(source.extent), ()
+            steps = [build(dataclasses.replace(self._source, scope=plane)) for plane in planes]
+        else:
+            shown = source.extent if within is None else layout.region_inward(within)
+            planes, whole = (
+                [self._plane(tuple(slice(s.start, s.start + 1) for s in shown))],
+                (-2, -1),
+            )
+            steps = [self._built(source.fields, planes[0])]
+        self._steps = {str(plane): step for plane, step in zip(planes, steps, strict=True)}
+        self.first = steps[0]
+        super().__init__(**{f.name: getattr(steps[0], f.name) for f in dataclasses.fields(Step)})
+        self.whole = (*self.whole, *whole)
+
+    def _plane(self, region: Region) -> Region:
+        return widened(region, (SAMPLE, -2, -1), self._source.layout.extent)
+
+    def _built(self, fields: Fields, plane: Region) -> Step:
+        known = self._source.measured.known
+        scratch = Measurements(dict(known))
+        source = dataclasses.replace(self._source, fields=fields, scope=plane, measured=scratch)
+        step = self._build(source)
+        # The planes' own measurements would pile up; a reference image's serves them all.
+        known.update({key: found for key, found in scratch.known.items() if not key.scope})
+        return step
+
+    def needs(self, region: Region) -> Region:
+        return self.first.needs(region)
+
+    def on(self, fields: Fields, region: Region) -> Step:
+        """The step for the plane in which `region` lies."""
+        plane = self._plane(region)
+        return self._steps.get(str(plane)) or self._built(fields, plane)

@@ -1,0 +1,146 @@
+"""The thread pool. Callers work too, so a long job never starves a preview."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..errors import EnhanceError
+from .monitor import Monitor, current, watch
+
+T = TypeVar("T")
+_VARIABLE = "NAPARI_ENHANCE_THREADS"
+_limit: int | None = None
+
+
+def set_threads(count: int | None) -> None:
+    """Limit the cores that operations use; None restores the default.
+
+    The default is the environment variable NAPARI_ENHANCE_THREADS, else all cores.
+    """
+    global _limit
+    if count is not None and (
+        isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1
+    ):
+        raise EnhanceError(f"count={count!r} is not a number of threads; give 1 or more, or None.")
+    _limit = None if count is None else int(count)
+
+
+def get_threads() -> int:
+    """The number of cores that operations use."""
+    if _limit is not None:
+        return _limit
+    if text := os.environ.get(_VARIABLE, "").strip():
+        if not text.isdecimal() or int(text) < 1:
+            raise EnhanceError(f"{_VARIABLE}={text!r} is not a number of threads; give 1 or more.")
+        return int(text)
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@cache
+def _pool(pid: int) -> ThreadPoolExecutor:
+    # One per process, since a forked child inherits none of the threads.
+    return ThreadPoolExecutor(os.cpu_count() or 1, thread_name_prefix="napari-enhance")
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _Load:
+    """How many threads are computing. While any is, BLAS is held to one thread."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._lock = threading.Lock()
+        self._limiter: Any = None
+
+    def __enter__(self) -> None:
+        # A thread counts once, however deeply its calls nest.
+        _thread.depth = getattr(_thread, "depth", 0) + 1
+        if _thread.depth > 1:
+            return
+        with self._lock:
+            if not self.count:
+                self._limiter = _blas().limit(limits=1, user_api="blas")
+            self.count += 1
+
+    def __exit__(self, *_: object) -> None:
+        _thread.depth -= 1
+        if _thread.depth:
+            return
+        with self._lock:
+            self.count -= 1
+            if not self.count:
+                self._limiter.restore_original_limits()
+
+
+_load = _Load()
+_thread = threading.local()
+
+
+@contextmanager
+def serial() -> Iterator[None]:
+    """Keep the engine's work on this thread, which is already one of many."""
+    before = is_serial()
+    _thread.serial = True
+    try:
+        yield
+    finally:
+        _thread.serial = before
+
+
+def is_serial() -> bool:
+    return getattr(_thread, "serial", False)
+
+
+def for_each(work: Callable[[T], None], items: Sequence[T], phase: str) -> None:
+    """Call `work` on every item, on the free cores, with progress and cancellation."""
+    monitor = current()
+    if is_serial() or len(items) <= 1:
+        with _load, np.errstate(all="ignore"):
+            for item in items:
+                monitor.check()
+                work(item)
+        return
+
+    threads = get_threads()
+    queue = enumerate(items)
+    lock = threading.Lock()
+    errors: list[BaseException] = []
+
+    def drain(helping: bool) -> None:
+        with serial(), _load, watch(Monitor(stop=monitor.stop)), np.errstate(all="ignore"):
+            # A helper leaves when other callers, such as dask's threads, fill the cores.
+            while not errors and not (helping and _load.count > threads):
+                try:
+                    with lock:
+                        index, item = next(queue, (-1, items[0]))
+                        if index < 0:
+                            return
+                        monitor.report(phase, index / len(items))
+                    monitor.check()
+                    work(item)
+                except BaseException as error:
+                    errors.append(error)
+
+    spare = min(threads, len(items)) - 1
+    helpers = [_pool(os.getpid()).submit(drain, True) for _ in range(spare)]
+    drain(False)
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    if errors:
+        raise errors[0]
+    monitor.report(phase, 1.0)

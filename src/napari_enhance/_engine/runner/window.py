@@ -1,0 +1,124 @@
+"""Window steps: the halo that a tile needs, and the border where the image ends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import EnhanceError
+from .regions import Array, Region, Shape, everything, overlap, relative, shape_of
+from .steps import Step
+from .tile import Tile
+
+if TYPE_CHECKING:
+    from .source import Source
+
+MAX_SIDE = 2001
+MAX_WINDOW = 1 << 26
+
+
+def per_axis(source: Source, name: str, value: float | Sequence[float]) -> tuple[float, ...]:
+    """One value for each window axis: Y and X, after Z when the window is a volume."""
+    axes = "ZYX" if source.volume else "YX"
+    layout = source.layout
+    if source.volume and "Z" not in layout.axes:
+        have = f"axes={layout.axes!r} has none" if layout.named else f"its shape is {layout.shape}"
+        raise EnhanceError(
+            f"volume=True needs an image with a Z axis, but {have}. "
+            "Name one with axes, such as axes='TZYX', or use volume=False."
+        )
+    if not isinstance(value, Sequence):
+        return (value,) * len(axes)
+    if len(value) != len(axes):
+        raise EnhanceError(
+            f"{name}={tuple(value)} has {len(value)} values, but the window has the axes {axes}. "
+            "Give one number, two for Y and X, or three with volume=True."
+        )
+    return tuple(value)
+
+
+def window_size(source: Source, size: int | Sequence[int]) -> Shape:
+    return bounded_window("size", size, tuple(int(n) for n in per_axis(source, "size", size)))
+
+
+def bounded_window(name: str, value: object, size: Shape) -> Shape:
+    if math.prod(size) > MAX_WINDOW:
+        raise EnhanceError(
+            f"{name}={value} makes a window of {' × '.join(map(str, size))} pixels; "
+            f"a smaller {name} would work, for at most {MAX_WINDOW:,} pixels."
+        )
+    return size
+
+
+def grown(region: Region, size: Shape) -> Region:
+    """A region with the halo of a window. An even window reaches further up and left."""
+    lead = len(region) - len(size)
+    halos = zip(region[lead:], size, strict=True)
+    return (*region[:lead], *(slice(s.start - n // 2, s.stop + (n - 1) // 2) for s, n in halos))
+
+
+def pad(block: Array, have: Region, want: Region, border: str) -> Array:
+    """A contiguous copy of `block`, extended from `have` to `want` by the border rule."""
+    if have == want:
+        return np.ascontiguousarray(block)
+    out = np.empty(shape_of(want), block.dtype)
+    inner = relative(have, want)
+    out[inner] = block
+    for dim, part in enumerate(inner):
+        length = part.stop - part.start
+        for start, stop in ((0, part.start), (part.stop, out.shape[dim])):
+            if start == stop:
+                continue
+            before, after = (slice(None),) * dim, inner[dim + 1 :]
+            edge = (*before, slice(start, stop), *after)
+            if border == "zero":
+                out[edge] = 0
+            elif border == "reflect":
+                index = (np.arange(start, stop) - part.start) % (2 * length)
+                index = np.minimum(index, 2 * length - 1 - index) + part.start
+                out[edge] = out[(*before, index, *after)]
+            else:
+                nearest = part.start if start == 0 else part.stop - 1
+                out[edge] = out[(*before, slice(nearest, nearest + 1), *after)]
+    return out
+
+
+@dataclass(eq=False)
+class Window(Step):
+    """`function(padded, tile)` gives the result for every pixel whose window lies in `padded`."""
+
+    source: Source
+    size: Shape
+    function: Callable[[Array, Tile], Array]
+
+    def needs(self, region: Region) -> Region:
+        return overlap(grown(region, self.size), everything(self.source.layout.extent))
+
+    def least(self, ndim: int) -> list[int]:
+        # Large enough that the halo is a small share of the work, within bounded memory.
+        cap = 1024 if len(self.size) == 2 else 96
+        sides = [min(6 * n, max(cap, n // 2)) if n > 1 else 1 for n in self.size]
+        return [1] * (ndim - len(sides)) + sides
+
+    def compute(self, tile: Tile) -> Array:
+        want = grown(tile.region, self.size)
+        result = self.function(pad(tile.values, tile.read, want, self.source.border), tile)
+        centre = tile.crop(tile.values)
+        if self.source.border == "keep" and want != tile.read and result.dtype.kind != "b":
+            result = np.where(self._complete(tile, want), result, centre)
+        if centre.dtype.kind == "f" and result.dtype.kind == "f" and np.isnan(centre.min()):
+            result = np.where(np.isnan(centre), np.nan, result)
+        return result
+
+    @staticmethod
+    def _complete(tile: Tile, want: Region) -> Array:
+        """The pixels whose window stays in the image."""
+        complete = np.zeros(shape_of(tile.region), bool)
+        spans = zip(tile.read, want, complete.shape, strict=True)
+        index = [slice(r.start - w.start, max(0, n - (w.stop - r.stop))) for r, w, n in spans]
+        complete[tuple(index)] = True
+        return complete

@@ -1,0 +1,208 @@
+"""Measuring a source by group: each channel, or each plane, sample or frame of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..errors import EnhanceError
+from ..kernels.lookup import count_levels
+from ..runner.layout import CHANNEL
+from ..runner.regions import Array
+from ..runner.rounding import exact_float
+from ..runner.scan import Key, Scan
+from ..runner.source import Source, merge_extremes
+from ..runner.steps import Step
+from ..runner.tile import Tile
+from .distribution import FLOAT_LEVELS, Distribution
+
+S = TypeVar("S")
+Group: TypeAlias = tuple[int, ...]
+Dims: TypeAlias = tuple[int, ...]
+BY_CHANNEL: Dims = (CHANNEL,)
+
+
+@dataclass(frozen=True)
+class Derived:
+    """Measure a step's unrounded result in place of the image. `key` tells it from others."""
+
+    key: Hashable
+    step: Step
+
+
+def groups(tile: Tile, dims: Dims, *blocks: Array) -> Iterator[tuple[Group, list[Array]]]:
+    """For each group in a tile, the pixels of `blocks` that are in the ROI and finite in all."""
+    valid = None if tile.inside is None else tile.crop(tile.inside)
+    for block in blocks:
+        if block.dtype.kind == "f" and not (finite := np.isfinite(block)).all():
+            valid = finite if valid is None else valid & finite
+    *arrays, mask = np.broadcast_arrays(*blocks, True if valid is None else valid)
+    for group in product(*(range(tile.region[dim].start, tile.region[dim].stop) for dim in dims)):
+        index: list[Any] = [slice(None)] * mask.ndim
+        for dim, position in zip(dims, group, strict=True):
+            index[dim] = position - tile.region[dim].start
+        at = tuple(index)
+        pixels = [a[at] if valid is None else a[at][mask[at]] for a in arrays]
+        if pixels[0].size:
+            yield group, pixels
+
+
+def scan_groups(
+    source: Source,
+    key: Hashable,
+    measure: Callable[[Array], S],
+    merge: Callable[[S, S], S],
+    dims: Dims = BY_CHANNEL,
+    of: Derived | None = None,
+) -> dict[Group, S]:
+    """`measure` the pixels of each group. A group with none is left out."""
+
+    def measure_tile(tile: Tile) -> dict[Group, S]:
+        values = tile.values if of is None else of.step.compute(tile)
+        return {group: measure(pixels) for group, (pixels,) in groups(tile, dims, values)}
+
+    scan = Scan((key, dims, of and of.key), measure_tile, merge)
+    return checked(source, (scan if of is None else replace(scan, step=of.step)).run(source))
+
+
+def checked(source: Source, found: dict[Group, S]) -> dict[Group, S]:
+    """Refuse a ROI in which nothing could be measured."""
+    whole = source.scope is None and not source.measured.provisional
+    if not found and whole and "roi" in source.fields:
+        raise EnhanceError(
+            "roi is empty: it holds no pixel to measure. Draw or pass one that does."
+        )
+    return found
+
+
+def distributions(
+    source: Source, dims: Dims = BY_CHANNEL, of: Derived | None = None, most: int = FLOAT_LEVELS
+) -> dict[Group, Distribution]:
+    """Each group's distribution. `of` must keep the image's type."""
+    dtype = source.dtype
+    if dtype.kind == "f" or dtype.itemsize > 2:
+        found = scan_groups(
+            source,
+            ("distribution", most),
+            lambda pixels: Distribution.of(pixels, most),
+            lambda a, b: a.merged(b, most),
+            dims,
+            of,
+        )
+        if of is None:
+            _note_extremes(source, list(found.values()))
+        return found
+    first = int(np.iinfo(dtype).min) if dtype.kind == "i" else 0
+
+    def count(pixels: Array) -> Array:
+        return count_levels(pixels.view(f"u{dtype.itemsize}") ^ -first if first else pixels)
+
+    if max(dims) > 1:
+        # Many groups: keep only the levels that each one uses.
+        return scan_groups(
+            source,
+            "distribution",
+            lambda pixels: Distribution.from_counts(count(pixels), first),
+            Distribution.merged,
+            dims,
+            of,
+        )
+    counts = scan_groups(source, "counts", count, _add_counts, dims, of)
+    return {group: Distribution.from_counts(found, first) for group, found in counts.items()}
+
+
+def _add_counts(a: Array, b: Array) -> Array:
+    total, shorter = (a.copy(), b) if len(a) > len(b) else (b.copy(), a)
+    total[: len(shorter)] += shorter
+    return total
+
+
+def _note_extremes(source: Source, found: list[Distribution]) -> None:
+    """A pass over the whole image has seen its range too, which saves another."""
+    whole = source.scope is None and "roi" not in source.fields
+    if found and whole and not source.measured.provisional:
+        extremes = min(d.minimum for d in found), max(d.maximum for d in found)
+        source.measured.known.setdefault(Key(source.name, "extremes"), {(): extremes})
+
+
+def extremes(source: Source, of: Derived | None = None) -> dict[Group, tuple[float, float]]:
+    """Each channel's minimum and maximum."""
+    return scan_groups(
+        source, "range", lambda p: (p.min().item(), p.max().item()), merge_extremes, of=of
+    )
+
+
+def means(source: Source, dims: Dims = BY_CHANNEL, of: Derived | None = None) -> dict[Group, float]:
+    found = scan_groups(source, "sum", sum_and_count, add_pairs, dims, of)
+    return {group: float(total / count) for group, (total, count) in found.items()}
+
+
+def sum_and_count(pixels: Array) -> tuple[Any, int]:
+    if pixels.dtype.kind != "f" and pixels.itemsize < 8:
+        return int(pixels.sum(dtype=np.int64)), pixels.size
+    # Wider than the data, so that the order of the tiles does not show in the mean.
+    return pixels.sum(dtype=np.float64 if pixels.itemsize < 8 else np.longdouble), pixels.size
+
+
+def add_pairs(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
+    return a[0] + b[0], a[1] + b[1]
+
+
+def percentiles(source: Source, percents: Sequence[float]) -> dict[Group, list[float]]:
+    """Each channel's percentiles, interpolated between the two nearest pixels as NumPy does."""
+    found = distributions(source)
+    wanted = {g: [d.ranks(percent) for percent in percents] for g, d in found.items()}
+    exact = _resolved(source, found, wanted, tuple(percents))
+
+    def value(group: Group, rank: int) -> Any:
+        distribution = found[group]
+        index = distribution.level_at(rank)
+        if (inner := exact.get((*group, index))) is not None:
+            below = int(distribution.cumulative[index] - distribution.counts[index])
+            distribution, index = inner, inner.level_at(min(rank - below, inner.total - 1))
+        return distribution.levels[index].astype(exact_float(source.dtype))
+
+    return {
+        group: [value(group, a) + (value(group, b) - value(group, a)) * t for a, b, t in ranks]
+        for group, ranks in wanted.items()
+    }
+
+
+def _resolved(
+    source: Source,
+    found: dict[Group, Distribution],
+    wanted: dict[Group, list[tuple[int, int, float]]],
+    key: Hashable,
+) -> dict[Group, Distribution]:
+    """A second pass for floats: the values behind each shared level that a percentile hits."""
+    bounds = {
+        group: {
+            index: (d.levels[index - 1] if index else -np.inf, d.levels[index])
+            for index in {d.level_at(rank) for ranks in wanted[group] for rank in ranks[:2]}
+        }
+        for group, d in found.items()
+        if d.dropped_bits
+    }
+
+    def measure(tile: Tile) -> dict[Group, Distribution]:
+        return {
+            (*group, index): Distribution.of(hits, None)
+            for group, (pixels,) in groups(tile, BY_CHANNEL, tile.values)
+            for index, (low, high) in bounds.get(group, {}).items()
+            if (hits := pixels[(pixels > low) & (pixels <= high)]).size
+        }
+
+    if not bounds:
+        return {}
+    return Scan(("percentiles", key), measure, lambda a, b: a.merged(b, None)).run(source)
+
+
+def per_channel(
+    source: Source, found: dict[Group, S], fit: Callable[[S], Callable[[Array], Array]]
+) -> list[Callable[[Array], Array]]:
+    """One curve per channel. A channel with nothing to measure stays as it is."""
+    return [fit(found[(c,)]) if (c,) in found else np.asarray for c in range(source.channels)]

@@ -1,0 +1,122 @@
+"""Tables of numbers, read as people type and paste them."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+
+from .errors import EnhanceError
+
+MAX_CHARACTERS = 4_000_000
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_CELL = re.compile(rf"({_NUMBER})(?:/({_NUMBER}))?")
+_FACTOR = re.compile(rf"\s*\(?({_NUMBER}(?:/{_NUMBER})?)\)?\s*[*×x·]?\s*(?=\[)")
+_DIVISOR = re.compile(rf"(?<=[\])])/({_NUMBER})\s*$")
+_VULGAR = re.compile("[¼-¾⅐-⅞]")
+_PLAIN = str.maketrans(
+    {**dict.fromkeys("−–—‐‑‒", "-"), "⁄": "/", "∕": "/", **dict.fromkeys("\ufeff\u200b\"'")}
+)
+
+
+def parse_number(name: str, text: str) -> float:
+    """One number, which may be a fraction."""
+    rows = parse_rows(name, text)
+    if len(rows) != 1 or len(rows[0]) != 1:
+        raise EnhanceError(f"{name}={text!r} is not one number; write it as 2, 0.5 or 1/3.")
+    return rows[0][0]
+
+
+def parse_rows(name: str, text: str) -> list[list[float]]:
+    """The rows of a typed table.
+
+    Lines and closing brackets end rows; so do semicolons, in text of one line.
+    Spaces, tabs, commas and semicolons part cells. `1/9 [...]` and `[...]/9` scale the table.
+    """
+    if len(text) > MAX_CHARACTERS:
+        raise EnhanceError(f"{name} is longer than {MAX_CHARACTERS:,} characters.")
+    text = _VULGAR.sub(lambda m: _vulgar(name, m), text)
+    text = unicodedata.normalize("NFKC", text).translate(_PLAIN).strip()
+    text = "/".join(part.strip(" ") for part in text.split("/"))
+    factor = divisor = 1.0
+    if match := _FACTOR.match(text):
+        factor, text = _cell(name, 1, match[1]), text[match.end() :]
+    if match := _DIVISOR.search(text):
+        divisor, text = _cell(name, 1, f"{match[1]}/1"), text[: match.start()]
+        if divisor == 0:
+            raise EnhanceError(f"{name} is divided by zero.")
+    text = re.sub(r"^(np\.|numpy\.)?array", "", text)
+    bracketed = len(re.findall(r"[\[({]", text)) > 1
+    lines = re.split(r"[\])}]" if bracketed else r"[\r\n]", text)
+    lines = [line for line in (re.sub(r"[\[\](){}]", " ", line) for line in lines) if _filled(line)]
+    if len(lines) == 1:
+        lines = [line for line in lines[0].split(";") if _filled(line)]
+    if not lines:
+        raise EnhanceError(f"{name} is empty; type numbers, one row to a line.")
+    return [
+        [_cell(name, row, cell) * factor / divisor for cell in _cells(name, row, line)]
+        for row, line in enumerate(lines, 1)
+    ]
+
+
+def _filled(line: str) -> bool:
+    return bool(line.strip(" ,;\t\r\n"))
+
+
+def _vulgar(name: str, match: re.Match[str]) -> str:
+    if match.string[match.start() - 1 : match.start()].isdigit():
+        raise EnhanceError(f"{name} has a mixed fraction; write 1½ as 3/2 or 1.5.")
+    return match[0]
+
+
+def _cells(name: str, row: int, line: str) -> list[str]:
+    line = line.strip(" ,;\t\r\n")
+    if re.search(r"[,;] *[,;]|\t *\t", line):
+        raise EnhanceError(f"{name}, row {row}: a cell is empty; write 0 for no value.")
+    # Beside another separator, the comma in 0,5 may be a decimal mark. Never guess.
+    if (match := re.search(r"[\d.]+,\d+", line)) and re.search(r"\d(?: *[\t;] *| +)[-+\d.]", line):
+        raise EnhanceError(
+            f"{name}, row {row}: {match[0]!r} may be one number or two. "
+            "Write decimals with a point, and part the cells in one way."
+        )
+    return re.split(r"[\s,;]+", line)
+
+
+def _cell(name: str, row: int, cell: str) -> float:
+    match = _CELL.fullmatch(cell)
+    if match is None:
+        raise EnhanceError(
+            f"{name}, row {row}: {cell[:30]!r} is not a number; write it as 2, -0.5 or 1/9."
+        )
+    if match[2] and float(match[2]) == 0:
+        raise EnhanceError(f"{name}, row {row}: {cell!r} divides by zero.")
+    value = float(match[1]) / float(match[2] or 1)
+    if not math.isfinite(value):
+        raise EnhanceError(f"{name}, row {row}: {cell[:30]!r} is too large.")
+    return value
+
+
+def as_table(name: str, value: Any) -> np.ndarray[Any, np.dtype[np.float64]]:
+    """Text or nested numbers as an array of finite floats."""
+    rows = parse_rows(name, value) if isinstance(value, str) else value
+    if isinstance(rows, list | tuple) and all(isinstance(r, list | tuple) for r in rows):
+        lengths = [len(row) for row in rows]
+        usual = max(lengths, key=lengths.count) if len(lengths) < 1000 and lengths else None
+        for row, length in enumerate(lengths, 1):
+            if length != (expected := lengths[0] if usual is None else usual):
+                raise EnhanceError(
+                    f"{name}, row {row}: it has {length} values, but other rows have {expected}."
+                )
+    try:
+        table = np.asarray(rows)
+    except ValueError:
+        table = np.asarray(None)
+    if table.dtype.kind not in "buif" or table.ndim == 0 or table.size == 0:
+        raise EnhanceError(f"{name}={str(value)[:60]} is not a table of numbers, or text of one.")
+    if not np.isfinite(table).all():
+        row = int(np.argwhere(~np.isfinite(np.atleast_2d(table)))[0, 0]) + 1
+        raise EnhanceError(f"{name}, row {row}: every value must be a finite number.")
+    return table.astype(np.float64)
