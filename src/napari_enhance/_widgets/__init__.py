@@ -1,0 +1,1 @@
+"""Everything that knows Qt. napari imports these modules only when a widget is opened."""

@@ -1,0 +1,117 @@
+"""Telling the user things: plain-text messages, and a progress bar with Cancel."""
+
+from __future__ import annotations
+
+import html
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
+
+from .lifetime import Lifetime
+from .tasks import Runner
+from .theme import colours_of
+
+
+def plain_tooltip(text: str) -> str:
+    """A tooltip that wraps, and in which markup stays text."""
+    return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+
+
+class PlainLabel(QLabel):
+    """Wrapping text that is never read as markup, and never widens its dock."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setMinimumWidth(1)
+        self.setText(text)
+
+
+class Message(PlainLabel):
+    """One line of news, which takes no room while there is none."""
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self._tone = "text"
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.hide()
+        Lifetime.of(self).listen(viewer.events.theme, self._paint)
+
+    @property
+    def is_error(self) -> bool:
+        return self._tone == "error" and bool(self.text())
+
+    def say(self, text: str) -> None:
+        self._show(text, "text")
+
+    def hint(self, text: str) -> None:
+        self._show(text, "muted")
+
+    def warn(self, text: str) -> None:
+        self._show(text, "warning")
+
+    def fail(self, text: str) -> None:
+        self._show(text, "error")
+
+    def clear(self) -> None:
+        self._show("", self._tone)
+
+    def _show(self, text: str, tone: str) -> None:
+        self.setText(text)
+        self.setHidden(not text)
+        if tone != self._tone:
+            self._tone = tone
+            self._paint()
+
+    def _paint(self, _event: object = None) -> None:
+        self.setStyleSheet(f"QLabel {{ color: {getattr(colours_of(self._viewer), self._tone)}; }}")
+
+
+class TaskStatus(QWidget):
+    """A runner's progress and Cancel while it works, and its message afterwards."""
+
+    def __init__(self, viewer: Any, runner: Runner) -> None:
+        super().__init__()
+        self.message = Message(viewer)
+        self.bar = QProgressBar()
+        self.cancel_button = QPushButton("Cancel")
+        self._runner = runner
+        self._busy = QWidget()
+        row = QHBoxLayout(self._busy)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.bar, 1)
+        row.addWidget(self.cancel_button)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self._busy)
+        column.addWidget(self.message)
+        self._busy.hide()
+        self.cancel_button.clicked.connect(self._cancel)
+        runner.started.connect(self._start)
+        runner.progressed.connect(self._progress)
+        runner.ended.connect(self._end)
+        runner.failed.connect(self.message.fail)
+        runner.cancelled.connect(self._cancelled)
+
+    def _start(self, title: str) -> None:
+        self.message.clear()
+        self.bar.setRange(0, 1000)
+        self.bar.setValue(0)
+        self.bar.setFormat(f"{title}…")
+        self._busy.show()
+
+    def _progress(self, phase: str, fraction: float) -> None:
+        self.bar.setFormat(f"{phase} %p%")
+        self.bar.setValue(round(1000 * fraction))
+
+    def _end(self) -> None:
+        self._busy.hide()
+
+    def _cancel(self) -> None:
+        self._runner.cancel()
+
+    def _cancelled(self) -> None:
+        self.message.hint("Cancelled.")

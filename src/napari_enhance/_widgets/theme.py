@@ -1,0 +1,42 @@
+"""Colours that read well in napari's current theme."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from napari.utils.theme import get_theme
+from qtpy.QtGui import QColor
+
+
+@dataclass(frozen=True)
+class Colours:
+    text: str
+    muted: str
+    # Behind a plot.
+    panel: str
+    # A selected or main button.
+    accent: str
+    error: str
+    warning: str
+    # For curves. Told apart by colour-blind eyes too.
+    series: tuple[str, ...]
+
+
+def colours_of(viewer: Any) -> Colours:
+    theme = get_theme(viewer.theme)
+    text, panel, accent = (
+        QColor(*colour.as_rgb_tuple()[:3]).name()
+        for colour in (theme.text, theme.foreground, theme.current)
+    )
+    if QColor(panel).lightness() < 128:
+        series = ("#56b4e9", "#f0a830", "#2fc79b", "#e08fbd", "#f0e442", "#ff7f50")
+        return Colours(text, "#a3abb8", panel, accent, "#ff8f8f", "#f0c040", series)
+    series = ("#0072b2", "#c25400", "#00805d", "#a8457c", "#7d7400", "#5d3a9b")
+    return Colours(text, "#5f6068", "#f8f7f6", accent, "#b3141f", "#855c00", series)
+
+
+def faded(colour: str, opacity: float) -> QColor:
+    result = QColor(colour)
+    result.setAlphaF(opacity)
+    return result

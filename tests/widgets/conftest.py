@@ -1,0 +1,155 @@
+"""One real viewer serves every test, because starting one takes seconds."""
+
+import gc
+
+import napari
+import pytest
+from napari._app_model import get_app_model
+from qtpy.QtCore import QCoreApplication, QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QStyle, QStyleOptionButton
+
+from napari_enhance._widgets.tasks import tasks_running
+
+# Only a failing test waits this long, so it can suit the busiest machine.
+PATIENCE_MS = 30_000
+
+
+def _delete_pending():
+    QApplication.processEvents()
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+@pytest.fixture(scope="session")
+def _session_viewer(qapp):
+    with pytest.MonkeyPatch.context() as patch:
+        # The user's own settings are neither read nor written.
+        patch.setattr(napari.settings, "_SETTINGS", napari.settings.NapariSettings(None))
+        viewer = napari.Viewer()
+        viewer.window.resize(1366, 768)
+        yield viewer
+        viewer.close()
+        _delete_pending()
+
+
+@pytest.fixture
+def wait(qtbot):
+    """`wait(condition)` runs the event loop until it holds."""
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
+
+
+@pytest.fixture
+def viewer(_session_viewer, wait):
+    """An empty viewer. A task or a window that outlives its docks fails the test."""
+    viewer = _session_viewer
+    windows = set(QApplication.topLevelWidgets())
+    yield viewer
+    for widget in list(viewer.window.dock_widgets.values()):
+        native = getattr(widget, "native", widget)
+        viewer.window.remove_dock_widget(native)
+        native.deleteLater()
+    try:
+        wait(lambda: not tasks_running())
+    finally:
+        viewer.layers.clear()
+        viewer.dims.ndisplay = 2
+        viewer.dims.order = tuple(range(viewer.dims.ndim))
+        viewer.canvas.grid.enabled = False
+        viewer.theme = "dark"
+        _delete_pending()
+
+    def leaked():
+        new = set(QApplication.topLevelWidgets()) - windows
+        return [
+            widget
+            for widget in new
+            if widget.parent() is None and not type(widget).__module__.startswith("napari.")
+        ]
+
+    if leaked():
+        gc.collect()
+        _delete_pending()
+        assert not leaked()
+
+
+@pytest.fixture
+def open_widget(viewer):
+    """`open_widget("gamma")` triggers that command's menu action, and gives its widget."""
+
+    def open_(command):
+        before = set(viewer.window.dock_widgets)
+        identifier = f"napari-enhance.{command}"
+        assert identifier in get_app_model().commands
+        viewer.window.plugins_menu.findAction(identifier).trigger()
+        QApplication.processEvents()
+        (name,) = set(viewer.window.dock_widgets) - before
+        return viewer.window.dock_widgets[name]
+
+    return open_
+
+
+class User:
+    """Real mouse and key events, for Qt or magicgui widgets."""
+
+    def click(self, widget, at=None, button=Qt.MouseButton.LeftButton):
+        widget = getattr(widget, "native", widget)
+        assert widget.isVisible()
+        if at is None and widget.inherits("QCheckBox"):
+            option = QStyleOptionButton()
+            option.initFrom(widget)
+            box = QStyle.SubElement.SE_CheckBoxIndicator
+            at = widget.style().subElementRect(box, option, widget).center()
+        QTest.mouseClick(widget, button, pos=at or widget.rect().center())
+
+    def type(self, widget, text, enter=True):
+        """Replace the text of a field."""
+        widget = getattr(widget, "native", widget)
+        assert widget.isVisible()
+        widget.setFocus()
+        widget.selectAll()
+        QTest.keyClick(widget, Qt.Key.Key_Delete)
+        for number, line in enumerate(text.split("\n")):
+            if number:
+                QTest.keyClick(widget, Qt.Key.Key_Return)
+            QTest.keyClicks(widget, line)
+        if enter:
+            QTest.keyClick(widget, Qt.Key.Key_Return)
+
+    def choose(self, combo, text):
+        """Walk a drop-down list with the arrow keys to the entry that starts with `text`."""
+        combo = getattr(combo, "native", combo)
+        assert combo.isVisible()
+        goal = combo.findText(text, Qt.MatchFlag.MatchStartsWith)
+        assert goal >= 0, [combo.itemText(i) for i in range(combo.count())]
+        steps = goal - combo.currentIndex()
+        for _ in range(abs(steps)):
+            QTest.keyClick(combo, Qt.Key.Key_Down if steps > 0 else Qt.Key.Key_Up)
+
+    def drag(self, widget, *points: QPoint):
+        """Press at the first point, move through the others, and let go."""
+        left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+
+        def send(kind, point, button, held):
+            event = QMouseEvent(
+                kind,
+                QPointF(point),
+                QPointF(widget.mapToGlobal(point)),
+                button,
+                held,
+                Qt.KeyboardModifier.NoModifier,
+            )
+            QApplication.sendEvent(widget, event)
+            # pyqtgraph drops moves that come too fast.
+            QTest.qWait(15)
+
+        send(QEvent.Type.MouseMove, points[0], none, none)
+        send(QEvent.Type.MouseButtonPress, points[0], left, left)
+        for point in points[1:]:
+            send(QEvent.Type.MouseMove, point, none, left)
+        send(QEvent.Type.MouseButtonRelease, points[-1], left, none)
+
+
+@pytest.fixture
+def user():
+    return User()
