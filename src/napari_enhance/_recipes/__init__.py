@@ -1,0 +1,23 @@
+"""Steps as data: record, save, load, replay and describe them."""
+
+from .editing import branch_to, rearranged
+from .recipe import Recipe, Replay, recipe_of, record, replay, steps_of
+from .regions import Drawing, Outline, PixelMask
+from .steps import Branch, Input, Step
+
+__all__ = [
+    "Branch",
+    "Drawing",
+    "Input",
+    "Outline",
+    "PixelMask",
+    "Recipe",
+    "Replay",
+    "Step",
+    "branch_to",
+    "rearranged",
+    "recipe_of",
+    "record",
+    "replay",
+    "steps_of",
+]

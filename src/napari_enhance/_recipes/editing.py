@@ -1,0 +1,52 @@
+"""Joining and rearranging steps, so that each branch keeps starting where it did."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from .recipe import Recipe, steps_of
+from .steps import Branch, Step
+
+
+def branch_to(own: Recipe | None, other: Recipe | None) -> Branch:
+    """For the next step after `own`: the image that `other` made from the same raw image."""
+    ours, theirs = steps_of(own), steps_of(other)
+    pairs = enumerate(zip(ours, theirs, strict=False))
+    shared = next((i for i, (a, b) in pairs if a != b), min(len(ours), len(theirs)))
+    # A branch's own branches cannot start before it does.
+    while (earliest := min(_starts(theirs[shared:]), default=shared)) < shared:
+        shared = earliest
+    steps = tuple(_restarted(step, lambda after: after - shared) for step in theirs[shared:])
+    return Branch(after=shared, steps=steps)
+
+
+def rearranged(steps: Sequence[Step], order: Sequence[int]) -> tuple[Step, ...]:
+    """The steps at the positions `order`; the others are dropped.
+
+    A branch follows the step that it started after, or else the nearest one before that.
+    """
+
+    def placed(position: int, index: int) -> Step:
+        def start(after: int) -> int:
+            if after == index:  # It starts from whatever its step is given.
+                return position
+            earlier = [i for i in order[:position] if i < after]
+            return order.index(max(earlier)) + 1 if earlier else 0
+
+        return _restarted(steps[index], start)
+
+    return tuple(placed(position, index) for position, index in enumerate(order))
+
+
+def _starts(steps: Sequence[Step]) -> list[int]:
+    return [v.after for step in steps for v in step.parameters.values() if isinstance(v, Branch)]
+
+
+def _restarted(step: Step, start: Callable[[int], int]) -> Step:
+    return step.changed(
+        **{
+            name: Branch(after=start(value.after), steps=value.steps)
+            for name, value in step.parameters.items()
+            if isinstance(value, Branch)
+        }
+    )
