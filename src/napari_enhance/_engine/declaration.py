@@ -27,7 +27,7 @@ from .parameters import Choice, Flag, Glance, Kind, refusal
 from .runner.job import Job
 from .runner.per_frame import PerFrame
 from .runner.source import Measurements, Source
-from .runner.steps import Point, Step
+from .runner.steps import Point, Step, has_table, narrow_pixels
 
 P = ParamSpec("P")
 R_co = TypeVar("R_co", covariant=True)
@@ -229,6 +229,8 @@ class Operation(Declaration):
             step: Step = self.function(part, **own)
             if isinstance(step, Point) and step.domain is None:
                 step.domain = part.stated
+            if isinstance(step, Point) and has_table(part):
+                step.pixels = narrow_pixels(part)
             return step
 
         alone = source.per_frame or (self.by_plane is not None and self.by_plane(own))

@@ -211,9 +211,10 @@ class Axis(Kind):
 class Text(Kind):
     # Values worth offering in a list. Others may be typed.
     examples: tuple[str, ...] = ()
+    letters_only: bool = False
 
     def check(self, name: str, value: Any) -> str:
-        if not isinstance(value, str):
+        if not isinstance(value, str) or (self.letters_only and not value.isalpha()):
             raise refusal(name, value, f"text, such as {self.examples[0]!r}")
         return value
 

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from .windows import (
     Array,
+    checkpoint,
     flat_length,
     flat_steps,
     unflatten,
@@ -41,9 +42,11 @@ def correlate(padded: Array, weights: Array, dtype: DTypeLike) -> Array:
 
 
 def _add_group(total: Array, flat: Array, group: list[tuple[int, float]], scratch: Array) -> None:
+    checkpoint()
     (offset, first), *others = group
     term = flat[offset : offset + len(total)]
     for offset, weight in others:
+        checkpoint()
         combine = np.add if weight == first else np.subtract
         term = combine(term, flat[offset : offset + len(total)], out=scratch)
     if abs(first) != 1:

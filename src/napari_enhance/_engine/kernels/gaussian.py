@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .extremes import window_maximum
-from .windows import Array, flat_steps, unflatten, valid_shape
+from .windows import Array, checkpoint, flat_steps, unflatten, valid_shape
 
 # Every product has sides that are multiples of this, as BLAS rounds ragged edges differently.
 _SIDE = 16
@@ -79,6 +79,7 @@ def _blur_values(flat: Array, taps: Array, step: int, out: Array) -> None:
     weigh = _banded_product if _blas_keeps_order() else _tap_by_tap
     weigh(flat, taps[:_MOST_TAPS], step, out)
     for at in range(_MOST_TAPS, len(taps), _MOST_TAPS):
+        checkpoint()
         out += weigh(flat[at * step :], taps[at : at + _MOST_TAPS], step, np.empty_like(out))
 
 

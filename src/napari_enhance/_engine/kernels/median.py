@@ -13,14 +13,7 @@ from .median_networks import network_median
 from .networks import Network, Program, run
 from .sorted_blocks import SortedBlock, block_limit
 from .sums import window_sum
-from .windows import (
-    Array,
-    Mask,
-    Shape,
-    blocks,
-    full_size,
-    valid_shape,
-)
+from .windows import Array, Mask, Shape, blocks, checkpoint, full_size, valid_shape
 
 _MOST_NETWORK_FRAMES = 64
 _SORTED_AT_ONCE = 1 << 20
@@ -45,6 +38,7 @@ def window_median(padded: Array, size: Shape, footprint: Mask | None = None) -> 
     windows = sliding_window_view(padded, full_size(size, padded.ndim))
     step = _SORTED_AT_ONCE // window.size + 1
     for start in range(0, len(places), step):
+        checkpoint()
         at = np.unravel_index(places[start : start + step], lower.shape)
         rows = windows[at].reshape(-1, window.size).compress(window.ravel(), axis=1)
         lower[at], upper[at] = _row_middles(rows)

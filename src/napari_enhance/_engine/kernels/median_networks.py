@@ -26,7 +26,7 @@ from .windows import (
 )
 
 _SCRATCH_BYTES = 32 << 20
-_ROW_BYTES = 256 << 10
+_ROW_BYTES = 600 << 10
 
 
 def network_median(padded: Array, footprint: Mask) -> list[Array]:

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -113,7 +114,7 @@ Operand = tuple[int, int, int]
 Call = tuple[np.ufunc, Array, Array, Array]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
     """A finished network. The first rows of its scratch hold the inputs."""
 
@@ -125,17 +126,22 @@ class Program:
         self, scratch: Sequence[Array], steps: Shape, length: int
     ) -> tuple[list[Call], list[Array]]:
         """The calls that give `length` flat results, and the views in which they arrive."""
-        views: dict[Operand, Array] = {}
+        spans, calls, outputs = _flattened(self, steps)
+        views = [scratch[row][start : stop + length] for row, start, stop in spans]
+        bound = [(pick, views[a], views[b], views[out]) for pick, a, b, out in calls]
+        return bound, [views[output] for output in outputs]
 
-        def view(operand: Operand) -> Array:
-            if operand not in views:
-                row, start, extra = operand
-                at = _flat_shift(start, steps)
-                views[operand] = scratch[row][at : at + length + _flat_shift(extra, steps)]
-            return views[operand]
 
-        calls = [(pick, view(a), view(b), view(out)) for pick, a, b, out in self.steps]
-        return calls, [view(output) for output in self.outputs]
+@lru_cache(maxsize=16)
+def _flattened(
+    program: Program, steps: Shape
+) -> tuple[list[Operand], list[tuple[np.ufunc, int, int, int]], list[int]]:
+    """The distinct spans of scratch, then the steps and outputs as indices into them."""
+    index: dict[Operand, int] = defaultdict(lambda: len(index))
+    calls = [(pick, index[a], index[b], index[out]) for pick, a, b, out in program.steps]
+    outputs = [index[output] for output in program.outputs]
+    spans = [(row, _flat_shift(at, steps), _flat_shift(at + n, steps)) for row, at, n in index]
+    return spans, calls, outputs
 
 
 def run(calls: list[Call]) -> None:

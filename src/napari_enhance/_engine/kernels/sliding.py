@@ -15,6 +15,7 @@ from .windows import (
     Array,
     Mask,
     Shape,
+    checkpoint,
     shifted,
     unflatten,
     valid_shape,
@@ -50,6 +51,7 @@ def slide_footprint(combine: np.ufunc, values: Array, footprint: Mask) -> Array:
     runs, width = flat, 1
     result = None
     for (wanted, height), corners in _boxes(footprint.tobytes(), footprint.shape):
+        checkpoint()
         if wanted > width:
             extra = _by_doubling(combine, flat[width:], wanted - width)
             runs, width = combine(runs[: len(extra)], extra), wanted

@@ -12,7 +12,7 @@ import numpy as np
 
 from .bit_sets import WORD, box_sets, footprint_sets, nth_bit
 from .sums import window_sum
-from .windows import Array, Mask, Shape, full_size, valid_shape
+from .windows import Array, Mask, Shape, checkpoint, full_size, valid_shape
 
 _COUNTED_AT_ONCE = 1 << 21
 _WORDS_AT_ONCE = 1 << 18
@@ -86,6 +86,7 @@ class SortedBlock:
         step = max(1, _COUNTED_AT_ONCE // labels.size)
         previous: Array | int = 0
         for first in range(0, total, step):
+            checkpoint()
             bins = np.arange(first, min(first + step, total), dtype=labels.dtype)
             sums = window_sum(np.greater_equal.outer(bins, labels), self._size, self._footprint)
             counts = np.empty((len(bins) + 1, *self._windows), sums.dtype)
@@ -109,6 +110,7 @@ class SortedBlock:
         running = np.tri(self._words + 1, self._words, -1, dtype=np.float32)
         step = _WORDS_AT_ONCE // self._words // (1 if self._footprint is None else 16)
         for start in range(0, len(windows), step):
+            checkpoint()
             at, part = windows[start : start + step], bins[start : start + step]
             words = sets(at, part - least)
             before = running @ np.bitwise_count(words).astype(np.float32).T

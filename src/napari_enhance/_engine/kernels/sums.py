@@ -5,6 +5,7 @@ bytes is twice the pixels per instruction. Floats are added as a tree in float64
 sum, so a sum depends on its own window alone.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ def window_sum(
     return sums.copy() if np.may_share_memory(sums, padded) else sums
 
 
+@lru_cache(maxsize=256)
 def _accumulator(dtype: np.dtype[Any], count: int, peak: int | None) -> np.dtype[Any]:
     """The narrowest type that holds a sum of `count` values."""
     if dtype.kind == "f":

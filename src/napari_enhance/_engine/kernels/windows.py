@@ -13,10 +13,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..runner.monitor import current
+
 Array = NDArray[Any]
 Mask = NDArray[np.bool_]
 Shape = tuple[int, ...]
 Region = tuple[slice, ...]
+
+
+def checkpoint() -> None:
+    """Let Cancel through. Kernels call this between the parts of any long job."""
+    current().check()
 
 
 def full_size(size: Sequence[int], ndim: int) -> Shape:
@@ -67,5 +74,6 @@ def blocks(shape: Shape, size: Sequence[int], limit: int) -> Iterator[tuple[Regi
             break
         lengths[axis] = -(-lengths[axis] // 2)
     for corner in product(*(range(0, n, step) for n, step in zip(valid, lengths, strict=True))):
+        checkpoint()
         target = tuple(slice(at, at + n) for at, n in zip(corner, lengths, strict=True))
         yield tuple(slice(s.start, s.stop + h) for s, h in zip(target, halos, strict=True)), target

@@ -13,7 +13,6 @@ from ..kernels.windows import blocks
 from ..options import PointOptions
 from ..parameters import Glance, Number, Numbers
 from ..runner.layout import SAMPLE
-from ..runner.monitor import current
 from ..runner.regions import Array, Region, along, shape_of
 from ..runner.rounding import exact_float
 from ..runner.source import Source
@@ -146,7 +145,6 @@ class _Clahe(Step):
         levels, pixels = tile.crop(tiles.values), tile.crop(tile.values)
 
         for strip, _ in blocks(levels.shape, (1, 1), STRIP):
-            current().check()
             own, first = levels[strip], rows[strip[:-1]]
             # Most strips lie within one row of tiles, and then one row of numbers serves.
             numbers = (first.flat[0] if first.min() == first.max() else first) + columns[strip[-1]]

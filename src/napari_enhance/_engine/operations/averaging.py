@@ -145,7 +145,7 @@ def rolling_average(
     window = (size, *[1] * (ndim - dim - 1))
 
     def compute(padded: Array, tile: Tile) -> Array:
-        total, count = window_total(image, padded, window)
+        total, count = window_total(padded, window)
         first = np.arange(tile.region[dim].start, tile.region[dim].stop) - size // 2
         beyond = np.maximum(-first, 0) + np.maximum(first + size - length, 0)
         mean: Array = total / (count - beyond.reshape(-1, *window[1:]))

@@ -15,7 +15,7 @@ from ..runner.regions import Array, along, everything, overlap, relative
 from ..runner.rounding import as_float
 from ..runner.scan import Scan
 from ..runner.source import Source
-from ..runner.steps import Pixelwise, Step
+from ..runner.steps import Pixelwise, Step, narrow_pixels
 from ..runner.tile import Tile
 from ..runner.window import MAX_SIDE, Window, pad
 from ..statistics import scans
@@ -36,7 +36,7 @@ def _opening(image: Source, size: int, light: bool) -> Window:
         halfway = first(padded, (size, size))[relative(have, want)]
         return second(pad(halfway, have, want, "replicate"), (size, size))
 
-    return Window(image, (2 * size - 1,) * 2, compute)
+    return Window(image, (2 * size - 1,) * 2, compute, pixels=narrow_pixels(image))
 
 
 def _polynomial(image: Source, degree: int) -> Pixelwise:

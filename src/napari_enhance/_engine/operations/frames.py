@@ -30,6 +30,11 @@ def summing(image: Source, span: dict[str, Any], mean: bool) -> Reduction:
         wide = np.int32 if max(-low, high) * span["size"] < 2**31 else np.int64
 
     def measure(tile: Tile) -> tuple[Array, Any]:
+        if tile.inside is None:
+            # The sum shows whether a frame holds NaN, at a fraction of the cost of looking.
+            total = tile.values.sum(dim, wide, keepdims=True)
+            if exact or not np.isnan(total.min()):
+                return total, tile.values.shape[dim]
         valid = tile.valid(infinite=True)
         values = tile.values if valid is None else np.where(valid, tile.values, 0)
         count = values.shape[dim] if valid is None else valid.sum(dim, keepdims=True)

@@ -152,7 +152,8 @@ def _power(u: Array, exponent: float) -> Array:
     """Mirrored below zero, where floats may lie under a stated range."""
     if exponent == 1:
         return u
-    result: Array = np.copysign(np.abs(u) ** exponent, u)
+    signed = u.size and not u.min() >= 0
+    result: Array = np.copysign(np.abs(u) ** exponent, u) if signed else u**exponent
     return result
 
 

@@ -43,7 +43,7 @@ def _less_mean(image: Source, size: Size, own: float) -> Window:
     return Window(
         image,
         window,
-        lambda padded, t: own * as_float(t.crop(t.values)) - window_mean(image, padded, window),
+        lambda padded, t: own * as_float(t.crop(t.values)) - window_mean(padded, window),
     )
 
 

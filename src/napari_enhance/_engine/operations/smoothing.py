@@ -14,7 +14,7 @@ from ..parameters import Glance, Level
 from ..runner.regions import Array, Shape
 from ..runner.rounding import as_float
 from ..runner.source import Source
-from ..runner.steps import Step
+from ..runner.steps import Step, narrow_pixels
 from ..runner.tile import Tile
 from ..runner.window import Window, window_size
 from .windows import (
@@ -56,13 +56,13 @@ def mean_filter(
 
     def compute(padded: Array, tile: Tile) -> Array:
         if padded.dtype.kind == "f" or padded.itemsize == 8 or tile.target.dtype.kind == "f":
-            return window_mean(image, padded, window, mask)
-        total, count = window_total(image, padded, window, mask)
+            return window_mean(padded, window, mask)
+        total, count = window_total(padded, window, mask)
         rounded: Array = total + count // 2
         rounded //= count
         return rounded
 
-    return Window(image, window, compute)
+    return Window(image, window, compute, pixels=narrow_pixels(image))
 
 
 @operation("Gaussian", Family.FILTER, Reach.WINDOW, linear=True)
@@ -124,7 +124,12 @@ def median_filter(
     """
     window = _median_window(image, size)
     mask = footprint_mask(window, footprint)
-    return Window(image, window, lambda padded, _: middle(*window_median(padded, window, mask)))
+    return Window(
+        image,
+        window,
+        lambda padded, _: middle(*window_median(padded, window, mask)),
+        pixels=narrow_pixels(image),
+    )
 
 
 @operation("Minimum", Family.FILTER, Reach.WINDOW, linear=False)
@@ -147,7 +152,12 @@ def minimum_filter(
     """
     window = window_size(image, size)
     mask = footprint_mask(window, footprint)
-    return Window(image, window, lambda padded, _: window_minimum(padded, window, mask))
+    return Window(
+        image,
+        window,
+        lambda padded, _: window_minimum(padded, window, mask),
+        pixels=narrow_pixels(image),
+    )
 
 
 @operation("Maximum", Family.FILTER, Reach.WINDOW, linear=False)
@@ -170,7 +180,12 @@ def maximum_filter(
     """
     window = window_size(image, size)
     mask = footprint_mask(window, footprint)
-    return Window(image, window, lambda padded, _: window_maximum(padded, window, mask))
+    return Window(
+        image,
+        window,
+        lambda padded, _: window_maximum(padded, window, mask),
+        pixels=narrow_pixels(image),
+    )
 
 
 def _beyond_noise(glance: Glance) -> float:

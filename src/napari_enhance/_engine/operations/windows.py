@@ -10,7 +10,7 @@ from ..kernels.gaussian import gaussian, gaussian_radius
 from ..kernels.sums import window_sum
 from ..parameters import Number, Numbers
 from ..runner.regions import Array, Shape
-from ..runner.rounding import exact_float, limits
+from ..runner.rounding import exact_float
 from ..runner.source import Source
 from ..runner.window import MAX_SIDE, bounded_window, per_axis
 
@@ -43,7 +43,7 @@ def missing(padded: Array) -> Array | None:
 
 
 def window_total(
-    image: Source, padded: Array, size: Shape, mask: Array | None = None
+    padded: Array, size: Shape, mask: Array | None = None
 ) -> tuple[Array, Array | int]:
     """Each window's sum and count, without NaN. An integer sum has room to add the count."""
     count = math.prod(size) if mask is None else int(mask.sum())
@@ -51,14 +51,11 @@ def window_total(
         return window_sum(np.where(gaps, 0, padded), size, mask), window_sum(~gaps, size, mask)
     if padded.dtype.kind == "f":
         return window_sum(padded, size, mask), count
-    top = limits(padded.dtype)[1]
-    if image.stated is not None and "hidden" not in image.fields:
-        top = min(top, max(image.stated[1], 0))
-    return window_sum(padded, size, mask, peak=int(top) + 1), count
+    return window_sum(padded, size, mask, peak=int(padded.max(initial=0)) + 1), count
 
 
-def window_mean(image: Source, padded: Array, size: Shape, mask: Array | None = None) -> Array:
-    total, count = window_total(image, padded, size, mask)
+def window_mean(padded: Array, size: Shape, mask: Array | None = None) -> Array:
+    total, count = window_total(padded, size, mask)
     mean: Array = np.divide(total, count, dtype=exact_float(padded.dtype))
     return mean
 

@@ -111,7 +111,7 @@ class Reduction(Spans):
         span = self.span(region)
         start, stop = span[self.dim].start, span[self.dim].stop
         if not self.exact or edges is None:
-            edges = range(start, stop, 32 if self.exact else 4)
+            edges = range(start, stop, 32 if self.exact else 8)
         breaks = [start, *edges[bisect_right(edges, start) : bisect_left(edges, stop)], stop]
         return [along(span, self.dim, a, b) for a, b in pairwise(breaks)]
 

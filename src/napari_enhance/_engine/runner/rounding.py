@@ -64,17 +64,31 @@ class Target:
             low, high = limits(values.dtype)
             if self.high < low or self.low > high:
                 out[...] = self.high if self.high < low else self.low
-            elif self.low > low or self.high < high:
+            elif self._cuts(values, low, high):
                 values = values.view(np.uint8) if values.dtype.kind == "b" else values
                 ends = np.array([max(low, self.low), min(high, self.high)], values.dtype)
                 np.clip(values, ends[0], ends[1], out=out, casting="unsafe")
             else:
                 np.copyto(out, values, casting="unsafe")
 
+    def _cuts(self, values: Array, low: float, high: float) -> bool:
+        """Whether any of the integer `values`, whose type spans `low..high`, is out of range."""
+        return bool(values.size) and (
+            (self.low > low and values.min().item() < self.low)
+            or (self.high < high and values.max().item() > self.high)
+        )
+
     def _store_floats(self, values: Array, out: Array) -> None:
         narrow = values.dtype == np.float32 and self.dtype.itemsize <= 2
         work = np.add(values, _HALF, dtype=values.dtype if narrow else exact_float(self.dtype))
+        # Looking is quicker than clipping, and above zero the cast itself rounds down.
+        plain = self.dtype.kind != "b" and self.high < 1 << 24 and work.size
+        if plain and max(self.low, 0) <= work.min() and work.max() < self.high + 1:
+            np.copyto(out, work, casting="unsafe")
+            return
         np.floor(work, out=work)
+        if self.dtype.itemsize == 8:  # so large that no half fits between two floats
+            np.copyto(work, values, where=values == np.floor(values))
         np.fmax(work, work.dtype.type(self.low), out=work)
         top = work.dtype.type(self.high)
         if int(top) > self.high:  # 2**63 - 1 has no float64, and casting 2**63 would wrap

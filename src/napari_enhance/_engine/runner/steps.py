@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .layout import SAMPLE, Layout
 from .regions import Array, Region, Shape, tile_shape
 from .rounding import Target, as_float, limits
 from .tile import Tile
+
+if TYPE_CHECKING:
+    from .source import Source
 
 
 @dataclass(kw_only=True, eq=False)
@@ -43,10 +46,13 @@ class Step:
         return [1] * ndim
 
     def tile(self, shape: Shape) -> Shape:
+        return self.tile_of(shape, self.pixels)
+
+    def tile_of(self, shape: Shape, pixels: int) -> Shape:
         least = self.least(len(shape))
         for dim in (SAMPLE, *self.whole):
             least[dim] = shape[dim]
-        return tile_shape(shape, self.pixels, least)
+        return tile_shape(shape, pixels, least)
 
     def compute(self, tile: Tile) -> Array:
         """The result for `tile.region`, before rounding and saturation."""
@@ -141,5 +147,10 @@ class Point(Step):
         return look_up(self._tables[key], values.view(unsigned), out)
 
 
-def has_table(values: Array) -> bool:
-    return values.dtype.kind != "f" and values.itemsize <= 2
+def has_table(values: Array | Source) -> bool:
+    return values.dtype.kind != "f" and values.dtype.itemsize <= 2
+
+
+def narrow_pixels(image: Source) -> int:
+    """The tile for work that stays in the image's own type, rather than in float64."""
+    return max(1 << 18, (1 << 20) // image.dtype.itemsize)

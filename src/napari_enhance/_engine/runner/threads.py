@@ -105,11 +105,19 @@ def is_serial() -> bool:
     return getattr(_thread, "serial", False)
 
 
+@contextmanager
+def _numpy_settings() -> Iterator[None]:
+    with np.errstate(all="ignore"):
+        # NumPy copies strided rows that are much shorter than its buffer. errstate restores this.
+        np.setbufsize(1024)
+        yield
+
+
 def for_each(work: Callable[[T], None], items: Sequence[T], phase: str) -> None:
     """Call `work` on every item, on the free cores, with progress and cancellation."""
     monitor = current()
     if is_serial() or len(items) <= 1:
-        with _load, np.errstate(all="ignore"):
+        with _load, _numpy_settings():
             for item in items:
                 monitor.check()
                 work(item)
@@ -121,7 +129,7 @@ def for_each(work: Callable[[T], None], items: Sequence[T], phase: str) -> None:
     errors: list[BaseException] = []
 
     def drain(helping: bool) -> None:
-        with serial(), _load, watch(Monitor(stop=monitor.stop)), np.errstate(all="ignore"):
+        with serial(), _load, watch(Monitor(stop=monitor.stop)), _numpy_settings():
             # A helper leaves when other callers, such as dask's threads, fill the cores.
             while not errors and not (helping and _load.count > threads):
                 try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import EnhanceError
 from .regions import Array, Region, Shape, everything, overlap, relative, shape_of
 from .steps import Step
+from .threads import get_threads
 from .tile import Tile
 
 if TYPE_CHECKING:
@@ -94,6 +95,7 @@ class Window(Step):
     source: Source
     size: Shape
     function: Callable[[Array, Tile], Array]
+    pixels: int = field(default=1 << 18, kw_only=True)
 
     def needs(self, region: Region) -> Region:
         return overlap(grown(region, self.size), everything(self.source.layout.extent))
@@ -103,6 +105,11 @@ class Window(Step):
         cap = 1024 if len(self.size) == 2 else 96
         sides = [min(6 * n, max(cap, n // 2)) if n > 1 else 1 for n in self.size]
         return [1] * (ndim - len(sides)) + sides
+
+    def tile(self, shape: Shape) -> Shape:
+        # Large tiles make long NumPy calls, but there should be one for each thread.
+        share = max(1 << 17, -(-math.prod(shape) // get_threads()))
+        return self.tile_of(shape, min(self.pixels, share))
 
     def compute(self, tile: Tile) -> Array:
         want = grown(tile.region, self.size)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ..kernels.searching import LevelIndex
 from ..runner.regions import Array
 from .moments import Moments
 
@@ -41,37 +44,25 @@ class Distribution:
         if ordered.dtype.kind == "f":
             ordered = ordered.astype(f"f{min(ordered.itemsize, 8)}", copy=False)
             ordered += 0.0  # -0.0 and 0.0 are one level
-        last = _run_ends(ordered)
-        found = cls(ordered[last], np.diff(last, prepend=-1), ordered[0].item())
-        return found._thinned(0, most)
+        last, bits = _level_ends(ordered, 0, most)
+        found = cls(ordered[last], np.diff(last, prepend=-1), ordered[0].item(), bits)
+        if not bits:
+            return found
+        top = len(ordered) - int(ordered.searchsorted(ordered[-1]))
+        return replace(found, own_moments=Moments.of_sorted(ordered), at_maximum=top)
 
     def merged(self, other: Distribution, most: int | None = FLOAT_LEVELS) -> Distribution:
         levels = np.concatenate([self.levels, other.levels])
         order = np.argsort(levels, kind="stable")
         levels = levels[order]
-        last = _run_ends(levels)
+        last, bits = _level_ends(levels, max(self.dropped_bits, other.dropped_bits), most)
         totals = np.concatenate([self.counts, other.counts])[order].cumsum()[last]
-        both = Distribution(
-            levels[last], np.diff(totals, prepend=0), min(self.minimum, other.minimum)
-        )
-        bits = max(self.dropped_bits, other.dropped_bits)
+        least = min(self.minimum, other.minimum)
+        both = Distribution(levels[last], np.diff(totals, prepend=0), least, bits)
         if not bits:
-            return both._thinned(0, most)
+            return both
         top = sum(part.at_least(both.maximum) for part in (self, other))
-        moments = self.moments.merged(other.moments)
-        return replace(both, own_moments=moments, at_maximum=top)._thinned(bits, most)
-
-    def _thinned(self, bits: int, most: int | None) -> Distribution:
-        if self.levels.dtype.kind != "f" or most is None or (len(self.levels) <= most and not bits):
-            return self
-        patterns = self.levels.view(f"u{self.levels.itemsize}")
-        changes = patterns[1:] ^ patterns[:-1]
-        if len(changes) >= most:
-            bits = max(bits, int(np.partition(changes, -most)[-most]).bit_length())
-        last = np.append(np.flatnonzero(changes >> bits), len(changes))
-        counts = np.diff(self.cumulative[last], prepend=0)
-        top = self.at_least(self.maximum)
-        return Distribution(self.levels[last], counts, self.minimum, bits, self.moments, top)
+        return replace(both, own_moments=self.moments.merged(other.moments), at_maximum=top)
 
     @cached_property
     def cumulative(self) -> Array:
@@ -98,10 +89,19 @@ class Distribution:
 
     def index(self, values: Array) -> Array:
         """How many levels are at or below each value."""
-        if not self.dropped_bits:
-            return np.searchsorted(self.levels.astype(values.dtype), values, "right")
-        found = np.searchsorted(self.levels.astype(values.dtype), values, "left") + 1
-        return np.where(values < self.minimum, 0, np.minimum(found, len(self.levels)))
+        if values.dtype not in self._indices:
+            self._indices[values.dtype] = LevelIndex(self.levels.astype(values.dtype))
+        index = self._indices[values.dtype]
+        found = index.below(values)
+        if self.dropped_bits:
+            found += values >= self.minimum
+            return found.clip(0, len(self.levels), out=found)
+        found += index.levels.take(found, mode="clip") == values
+        return found
+
+    @cached_property
+    def _indices(self) -> dict[np.dtype[Any], LevelIndex]:
+        return {}
 
     def look_up(self, results: Array, values: Array) -> Array:
         """`results` has an entry for values below every level, then one for each level."""
@@ -131,5 +131,17 @@ def bin_of(values: Array, lo: float, hi: float, bins: int) -> Array:
     return found
 
 
-def _run_ends(ordered: Array) -> Array:
-    return np.append(np.flatnonzero(ordered[1:] != ordered[:-1]), len(ordered) - 1)
+def _level_ends(ordered: Array, bits: int, most: int | None) -> tuple[Array, int]:
+    """The index of each level's last value, and the bits dropped to keep at most `most` levels."""
+    differs = ordered[1:] != ordered[:-1]
+    if ordered.dtype.kind == "f" and most and (bits or np.count_nonzero(differs) >= most):
+        patterns = ordered.view(f"u{ordered.itemsize}")
+        changes = patterns[1:] ^ patterns[:-1]
+        # Bisect for the fewest bits: counting is far quicker than selecting.
+        bits += bisect_left(
+            range(bits, 8 * ordered.itemsize - 1),
+            True,
+            key=lambda n: bool(np.count_nonzero(changes >= 1 << n) < most),
+        )
+        differs = changes >= 1 << bits
+    return np.append(np.flatnonzero(differs), len(ordered) - 1), bits

@@ -16,6 +16,7 @@ from ..runner.tile import Tile
 
 # Drift is measured on the middle of a larger plane, and on the middle planes of a deeper volume.
 _WIDEST, _DEEPEST = 2048, 16
+_RINGS = 32
 
 
 def drift(source: Source, dim: int, start: int, stop: int) -> Array:
@@ -25,7 +26,8 @@ def drift(source: Source, dim: int, start: int, stop: int) -> Array:
     step = Step(whole=tuple(d for d in range(len(region)) if d != dim), pixels=1)
 
     def pictures(tile: Tile) -> dict[int, Array]:
-        return {tile.region[dim].start: _picture(tile.values)}
+        frames = np.split(tile.values, tile.values.shape[dim], dim)
+        return dict(enumerate(map(_picture, frames), tile.region[dim].start))
 
     first = replace(certain, scope=along(region, dim, start, start + 1))
     reference = Scan("first frame", pictures, _either, step).run(first)[start]
@@ -97,7 +99,14 @@ def _weighted(first: Array, second: Array) -> Array:
     cross = second * first.conj()
     power = np.abs(cross)
     floor = 30 * np.median(power) + 1e-6 * power.max()
-    weighted: Array = cross / (power + floor) if floor else cross
+    if not floor:
+        return cross
+    # A ring of frequencies that is no stronger than the outermost holds noise alone.
+    y, x = np.fft.fftfreq(len(cross)), np.linspace(0, 0.5, cross.shape[1])
+    rings = np.minimum(np.hypot(y[:, None], x) * 2 * _RINGS, _RINGS).astype(np.intp)
+    strength = np.bincount(rings.ravel(), power.ravel()) / np.maximum(np.bincount(rings.ravel()), 1)
+    trust = 1 - 0.9 * np.minimum(strength[-1] / np.maximum(strength, 1e-300), 1)
+    weighted: Array = cross / (power + floor) * trust[rings] ** 2
     return weighted
 
 

@@ -20,10 +20,22 @@ class Moments(NamedTuple):
     def of(cls, levels: Array, counts: Array) -> Moments:
         total = int(counts.sum())
         # Distances from a level of the data keep a constant image's mean exact.
-        origin = np.longdouble(levels[len(levels) // 2])
+        wide = np.float64 if levels.dtype.kind == "f" else np.longdouble
+        origin = wide(levels[len(levels) // 2])
         distances = (levels - origin).astype(np.float64)
         shift = (distances * counts).sum() / total
         return cls(total, float(origin + shift), float(((distances - shift) ** 2 * counts).sum()))
+
+    @classmethod
+    def of_sorted(cls, values: Array) -> Moments:
+        """Of rising floats, each counted once."""
+        origin = np.float64(values[len(values) // 2])
+        distances = values - origin
+        shift = distances.mean()
+        distances -= shift
+        return cls(
+            len(values), float(origin + shift), float(np.square(distances, out=distances).sum())
+        )
 
     @classmethod
     def singles(cls, values: Array, valid: Array | None) -> Moments:

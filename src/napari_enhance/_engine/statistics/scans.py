@@ -154,12 +154,15 @@ def add_pairs(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
 
 def percentiles(source: Source, percents: Sequence[float]) -> dict[Group, list[float]]:
     """Each channel's percentiles, interpolated between the two nearest pixels as NumPy does."""
-    found = distributions(source)
+    # Floats get a second pass that makes the answer exact, so the first can be coarse.
+    found = distributions(source, most=1 << 13 if source.dtype.kind == "f" else FLOAT_LEVELS)
     wanted = {g: [d.ranks(percent) for percent in percents] for g, d in found.items()}
     exact = _resolved(source, found, wanted, tuple(percents))
 
     def value(group: Group, rank: int) -> Any:
         distribution = found[group]
+        if rank == 0:
+            return exact_float(source.dtype).type(distribution.minimum)
         index = distribution.level_at(rank)
         if (inner := exact.get((*group, index))) is not None:
             below = int(distribution.cumulative[index] - distribution.counts[index])
@@ -182,7 +185,12 @@ def _resolved(
     bounds = {
         group: {
             index: (d.levels[index - 1] if index else -np.inf, d.levels[index])
-            for index in {d.level_at(rank) for ranks in wanted[group] for rank in ranks[:2]}
+            for index in {
+                d.level_at(rank)
+                for ranks in wanted[group]
+                for rank in ranks[:2]
+                if 0 < rank < d.total - 1
+            }
         }
         for group, d in found.items()
         if d.dropped_bits

@@ -1,0 +1,80 @@
+"""`searchsorted` without the search.
+
+Bisecting costs a mispredicted branch per step. Here a value's leading bits pick a page, and its
+next bits a cell of that page, which says where to start. A page has cells in proportion to its
+levels, so however they cluster, one comparison settles nearly every value.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from .windows import Array
+
+_CELLS_PER_LEVEL = 4
+_FEWEST_VALUES = 1 << 13
+
+
+class LevelIndex:
+    """Rising `levels`, to be searched for many values of the same type."""
+
+    def __init__(self, levels: Array) -> None:
+        self.levels = levels
+
+    def below(self, values: Array) -> Array:
+        """How many levels are less than each value. NaN gives any count."""
+        # A long double has no integer to be its key.
+        if values.size < _FEWEST_VALUES or values.itemsize > 8:
+            return self.levels.searchsorted(values)
+        flat = values.ravel()
+        found = self._pages.starts(flat)
+        found += self.levels.take(found, mode="clip") < flat
+        crowded = np.flatnonzero(self.levels.take(found, mode="clip") < flat)
+        found[crowded] = self.levels.searchsorted(flat[crowded])
+        return found.reshape(values.shape)
+
+    @cached_property
+    def _pages(self) -> "_Pages":
+        return _Pages(self.levels)
+
+
+class _Pages:
+    def __init__(self, levels: Array) -> None:
+        keys = _keys(levels)
+        self._first, self._span = keys[0], keys[-1] - keys[0]
+        keys -= self._first
+        page_bits = min(12, len(keys).bit_length())
+        self._page_shift = max(0, int(self._span).bit_length() - page_bits)
+        counts = np.bincount((keys >> self._page_shift).astype(np.intp))
+        cell_bits = np.minimum(np.frexp(counts * _CELLS_PER_LEVEL // 2)[1], self._page_shift)
+        cells = 1 << cell_bits.astype(np.intp)
+        self._shifts = (self._page_shift - cell_bits).astype(keys.dtype)
+        # A shifted key still holds its page's number, which the offset takes out again.
+        self._offsets = cells.cumsum() - cells - np.arange(len(cells)) * cells
+        in_cell = np.bincount(self._cells(keys) + 1, minlength=cells.sum() + 1)
+        self._starts = np.minimum(in_cell.cumsum(), len(keys) - 1).astype(np.int32)
+
+    def starts(self, values: Array) -> Array:
+        """The first level that is not in an earlier cell than each value."""
+        keys = _keys(values)
+        keys.clip(self._first, self._first + self._span, out=keys)
+        keys -= self._first
+        return self._starts.take(self._cells(keys), mode="clip").astype(np.intp)
+
+    def _cells(self, keys: Array) -> Array:
+        pages = (keys >> self._page_shift).astype(np.intp)
+        cells: Array = (keys >> self._shifts.take(pages, mode="clip")).astype(np.intp)
+        cells += self._offsets.take(pages, mode="clip")
+        return cells
+
+
+def _keys(values: Array) -> Array:
+    """New unsigned integers that are in the same order as `values`."""
+    signed, unsigned = f"i{values.itemsize}", f"u{values.itemsize}"
+    if values.dtype.kind == "u":
+        return values.copy()
+    if values.dtype.kind == "f":
+        # Adding zero makes -0.0 into 0.0. Negative floats fall as their bits rise.
+        bits = (values + 0.0).view(signed)
+        values = bits ^ (bits >> 8 * values.itemsize - 1) & np.iinfo(signed).max
+    return (values ^ np.iinfo(signed).min).view(unsigned)
