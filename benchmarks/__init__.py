@@ -1,0 +1,1 @@
+"""Speed and memory of the public functions. Run `python -m benchmarks --help`."""

@@ -1,0 +1,55 @@
+"""Print the benchmarks as Markdown. The exit status is 1 if a target is missed."""
+
+import argparse
+import platform
+import sys
+from importlib.metadata import version
+
+import napari_enhance as ne
+
+from . import lazy, peers, scaling
+from .measuring import Report
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        peers.headline,
+        peers.types,
+        peers.stacks,
+        peers.large,
+        scaling.pixels,
+        scaling.windows,
+        lazy.lazy,
+    )
+}
+_PACKAGES = ("numpy", "scipy", "scikit-image", "opencv-python-headless", "dask")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        epilog="sections:\n" + "\n".join(f"  {n:10}{s.__doc__}" for n, s in SECTIONS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: all")
+    parser.add_argument(
+        "-k", action="append", default=[], metavar="TEXT", help="only cases with this in their name"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no section {', '.join(sorted(unknown))}; choose from {', '.join(SECTIONS)}")
+
+    packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+    machine = f"{platform.system()} {platform.machine()}, {ne.get_threads()} threads"
+    print(f"{machine}. Python {platform.python_version()}, {packages}.")
+    report = Report(arguments.k)
+    for name in arguments.sections or SECTIONS:
+        SECTIONS[name](report)
+    for miss in report.misses:
+        print(f"Missed: {miss}", file=sys.stderr)
+    return int(bool(report.misses))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
