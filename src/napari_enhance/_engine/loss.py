@@ -8,9 +8,12 @@ import numpy as np
 
 from .kernels.lookup import count_levels
 from .runner.job import Job
+from .runner.monitor import Monitor, current, watch
 from .runner.per_frame import PerFrame
-from .runner.regions import Array, Region, cut, everything, shape_of, tile_shape
+from .runner.regions import Array, Region, cut, everything, shape_of
 from .runner.steps import Point, has_table
+
+_PART_PIXELS = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,12 @@ class Loss:
         clipped = [f"{_percent(share)} {end}" for end, share in ends if share]
         parts = [f"Clipped {', '.join(clipped)}" if clipped else "Nothing clipped"]
         if self.merged is not None:
-            parts.append(
-                f"{self.merged or 'no':{',' if self.merged else ''}} level{'s' * (self.merged != 1)} merged"
-            )
-        if self.measurable:
-            parts.append("linear: fit for measuring")
+            levels = {0: "no levels", 1: "1 level"}.get(self.merged, f"{self.merged:,} levels")
+            parts.append(f"{levels} merged")
+        if not self.linear:
+            parts.append("not linear: for display")
         else:
-            parts.append(
-                "linear except where clipped" if self.linear else "not linear: for display"
-            )
+            parts.append("linear except where clipped" if clipped else "linear: fit for measuring")
         return " · ".join(parts)
 
 
@@ -51,51 +51,72 @@ def _percent(share: float) -> str:
 
 def loss_of(job: Job, linear: bool, region: Region | None = None) -> Loss:
     """Look at a region of the result (by default all of it), a few megapixels at a time."""
-    whole = job.layout.region_inward(region or everything(job.shape))
-    same = job.layout == job.source.layout
-    curve = same and isinstance(
-        job.step.first if isinstance(job.step, PerFrame) else job.step, Point
-    )
-    least = [1, shape_of(whole)[1], *[1] * (len(whole) - 2)]
-    tile = tile_shape(shape_of(whole), 1 if isinstance(job.step, PerFrame) else 1 << 23, least)
-    if isinstance(job.step, PerFrame):
-        tile = (*tile[:-2], *shape_of(whole)[-2:])
+    parts = _parts(job, job.layout.region_inward(region or everything(job.shape)))
+    levels = _Levels(job)
     below = above = pixels = 0
-    used: dict[tuple[int, ...], tuple[Region, Array]] = {}
-    merged = None
-    for part in cut(whole, tile):
-        own = job.layout.region_outward(part)
-        marks = job.clipped(own)
-        below += np.count_nonzero(marks < 0)
-        above += np.count_nonzero(marks > 0)
-        needs_source = curve or (same and len(job.source.fields) > 1)
-        if not needs_source:
-            pixels += marks.size
-            continue
-        read = job.source.read(job.source.fields, part, part, job.target)
-        values = read.values[:, : job.layout.colours]
-        if read.inside is not None:
-            values = values[
-                np.broadcast_to(read.inside, read.values.shape)[:, : job.layout.colours]
-            ]
-        pixels += values.size
-        if curve and has_table(values) and values.size:
-            seen = np.zeros(1 << 8 * values.itemsize, bool)
-            counts = count_levels(values.view(f"u{values.itemsize}"))
-            seen[: len(counts)] = counts > 0
-            if isinstance(job.step, PerFrame):
-                merged = max(merged or 0, _merged(job, own, seen))
+    monitor = current()
+    with watch(Monitor(stop=monitor.stop)):
+        for done, part in enumerate(parts):
+            monitor.report("Checking", done / len(parts))
+            marks = job.layout.inward(job.clipped(job.layout.region_outward(part)))
+            below += int(np.count_nonzero(marks < 0))
+            above += int(np.count_nonzero(marks > 0))
+            limited = "roi" in job.fields or "hidden" in job.fields
+            if job.layout == job.source.layout and (limited or levels.counted):
+                values = _looked_at(job, part)
+                levels.add(part, values)
+                pixels += values.size
             else:
-                key = (read.channel,)
-                used[key] = own, seen | used[key][1] if key in used else seen
-    for own, seen in used.values():
-        merged = max(merged or 0, _merged(job, own, seen))
-    return Loss(below / max(pixels, 1), above / max(pixels, 1), merged, linear)
+                pixels += marks[:, : job.layout.colours].size
+    return Loss(below / max(pixels, 1), above / max(pixels, 1), levels.merged(), linear)
 
 
-def _merged(job: Job, region: Region, seen: Array) -> int:
-    dtype = np.dtype(np.uint8) if job.source.dtype.kind == "b" else job.source.dtype
-    levels = np.flatnonzero(seen).astype(f"u{dtype.itemsize}").view(dtype)
-    results = job.curve(levels, region)
-    assert results is not None
-    return len(levels) - len(np.unique(results))
+def _parts(job: Job, region: Region) -> list[Region]:
+    """Pieces within which one curve holds: of one channel, and if need be of one plane."""
+    if isinstance(job.step, PerFrame):
+        return list(job.layout.planes(region))
+    shape = shape_of(region)
+    return list(cut(region, job.step.tile_of(shape, _PART_PIXELS)))
+
+
+def _looked_at(job: Job, part: Region) -> Array:
+    """The source's pixels inside the ROI, without alpha."""
+    tile = job.source.read(job.source.fields, part, part, job.target)
+    values = tile.values[:, : job.layout.colours]
+    if tile.inside is None:
+        return values
+    return values[np.broadcast_to(tile.inside, tile.values.shape)[:, : job.layout.colours]]
+
+
+class _Levels:
+    """Which grey levels are in use under each curve, and so how many the curves merge."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        step = job.step.first if isinstance(job.step, PerFrame) else job.step
+        self.counted = isinstance(step, Point) and has_table(job.source)
+        self._dtype = np.dtype(np.uint8) if job.source.dtype.kind == "b" else job.source.dtype
+        self._unsigned = np.dtype(f"u{self._dtype.itemsize}")
+        self._in_use: dict[int, tuple[Region, Array]] = {}
+        self._most: int | None = None
+
+    def add(self, part: Region, values: Array) -> None:
+        if not self.counted or not values.size:
+            return
+        if isinstance(self._job.step, PerFrame):
+            self._settle()
+        seen = np.flatnonzero(count_levels(values.view(self._unsigned)))
+        _, before = self._in_use.get(part[0].start, (part, seen))
+        self._in_use[part[0].start] = part, np.union1d(before, seen)
+
+    def merged(self) -> int | None:
+        self._settle()
+        return self._most
+
+    def _settle(self) -> None:
+        while self._in_use:
+            _, (part, seen) = self._in_use.popitem()
+            levels = seen.astype(self._unsigned).view(self._dtype)
+            results = self._job.curve(levels, self._job.layout.region_outward(part))
+            assert results is not None
+            self._most = max(self._most or 0, len(levels) - len(np.unique(results)))

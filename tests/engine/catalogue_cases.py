@@ -1,0 +1,109 @@
+"""Calls for every operation, derived from its declaration: declaring one is what tests it."""
+
+from contextlib import contextmanager
+from dataclasses import dataclass
+from unittest.mock import patch
+
+import numpy as np
+
+import napari_enhance as ne
+from napari_enhance._engine.catalogue import all_operations
+from napari_enhance._engine.declaration import Operation
+from napari_enhance._engine.parameters import Choice, Flag, Glance, Image
+from napari_enhance._engine.runner.steps import Step
+
+# Test images hold 7-bit levels, which every type stores exactly.
+DEPTH, TOP = 7, 127
+_GLANCE = Glance(np.arange(TOP + 1, dtype=np.uint8).reshape(8, -1), 0, TOP, (16, 16))
+# First values suit micrographs; these suit a test image of some dozen pixels.
+_SMALL = {"size": 3, "sigma": 0.8, "tile_size": 5, "factor": 1.5}
+_MORE = {
+    "linear": [{"gain": 1.7, "offset": -20}],
+    "stretch": [{"percentiles": None}, {"percentiles": None, "in_range": (20, 90), "gamma": 0.7}],
+    "threshold": [{"level": 60}],
+    "local_enhance": [{"k0": 1, "k2": 1, "gain": 2}],
+    "clahe": [{"clip_limit": None}],
+    "median_filter": [{"size": 4}, {"size": 5, "footprint": "disk"}, {"size": 31}],
+    "mean_filter": [{"size": (2, 5)}, {"size": 31}],
+    "subtract_background": [{"size": 4}, {"method": "polynomial", "mode": "divide"}],
+    "zoom": [{"factor": 0.4}, {"factor": (0.7, 2), "interpolation": "cubic"}],
+    "average": [{"method": "median", "align": True}, {"frames": (1, 3)}],
+    "group_average": [{"size": 2}],
+    "rolling_average": [{"size": 4}],
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    operation: Operation
+    changes: dict
+
+    @property
+    def name(self):
+        return self.operation.name
+
+    def __str__(self):
+        return "-".join([self.name, *(f"{key}={value}" for key, value in self.changes.items())])
+
+    def offers(self, option):
+        return option in self.operation.parameters
+
+    def values(self, plane):
+        """The operation's own values, with second images the shape of one `plane`."""
+        rng = np.random.default_rng(1)
+        values = {}
+        for name, value in self.operation.first_values(_GLANCE).items():
+            parameter = self.operation.parameters[name]
+            if parameter.shared:
+                continue
+            if isinstance(parameter.kind, Image) and parameter.required:
+                other = rng.integers(1, TOP, plane).astype(np.uint8)
+                value = other > 50 if parameter.kind.role == "mask" else other
+            values[name] = _SMALL.get(name, value)
+        return values | self.changes
+
+    def plan(self, image, axes, **options):
+        return self.operation.plan(image, self.arguments(image, axes, options))
+
+    def arguments(self, image, axes, options):
+        plane = tuple(n for letter, n in zip(axes, image.shape, strict=True) if letter in "YX")
+        values = self.values(plane) | {"axes": axes, "bit_depth": DEPTH}
+        if "axis" in values:
+            values["axis"] = "T"
+        return values | options
+
+    def __call__(self, image, axes, **options):
+        return getattr(ne, self.name)(image, **self.arguments(image, axes, options))
+
+
+def _cases(operation):
+    yield Case(operation, {})
+    first = operation.first_values(_GLANCE)
+    for name, parameter in operation.parameters.items():
+        if isinstance(parameter.kind, Choice):
+            others = [option for option in parameter.kind.options if option != first[name]]
+        else:
+            others = [not first[name]] if isinstance(parameter.kind, Flag) else []
+        yield from (Case(operation, {name: option}) for option in others)
+    yield from (Case(operation, changes) for changes in _MORE.get(operation.name, []))
+
+
+CASES = [case for operation in all_operations() for case in _cases(operation)]
+INTEGERS_ONLY = {"bit_plane", "bit_planes", "keep_bit_planes"}
+
+
+def noise(shape, dtype="uint16", seed=0):
+    """Noise, since a smooth image would hide a short halo."""
+    return np.random.default_rng(seed).integers(0, TOP + 1, shape).astype(dtype)
+
+
+@contextmanager
+def tiles_of(side):
+    """Make the runner cut even a tiny image into tiles, along every axis that it may."""
+
+    def tile(step, shape):
+        whole = {1, *(dim % len(shape) for dim in step.whole)}
+        return tuple(n if d in whole else min(n, side if d else 1) for d, n in enumerate(shape))
+
+    with patch.object(Step, "tile", tile):
+        yield
