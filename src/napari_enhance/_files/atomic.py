@@ -15,7 +15,7 @@ from uuid import uuid4
 import psutil
 
 from napari_enhance._engine.errors import EnhanceError
-from napari_enhance._files.ome_zarr.reading import marker_of
+from napari_enhance._files.ome_zarr.reading import is_zarr
 
 _PREFIX = f".napari-enhance-{zlib.crc32(platform.node().encode()):08x}"
 
@@ -25,7 +25,7 @@ def check_target(path: Path, overwrite: bool) -> None:
         return
     if not overwrite:
         raise EnhanceError("it exists already. Choose another name, or allow overwriting")
-    if path.is_dir() and marker_of(path) is None and any(path.iterdir()):
+    if path.is_dir() and not is_zarr(path) and any(path.iterdir()):
         raise EnhanceError("it is a folder that holds something other than an image")
 
 

@@ -25,6 +25,8 @@ class ImageFile:
         The stored values: a NumPy array, or a dask array when read lazily.
     axes
         One letter per axis, such as ``"TZCYX"`` or ``"YXS"``.
+    axes_stated
+        False when the file leaves an axis unnamed, so that its letter is a guess.
     scale, units, translate
         Pixel size, its unit (``None`` if uncalibrated) and the first pixel's position, per axis.
     bit_depth
@@ -63,6 +65,7 @@ class ImageFile:
     origin: dict[str, Any] | None = field(default=None, repr=False)
     path: Path | None = None
     series_count: int = 1
+    axes_stated: bool = True
 
     def __post_init__(self) -> None:
         _check_axes(self.axes, self.data.shape)

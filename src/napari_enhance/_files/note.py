@@ -19,6 +19,14 @@ from napari_enhance._files.image_file import ImageFile
 FORMAT = 1
 KEY = "napari-enhance"
 SOFTWARE = f"{KEY} {version(KEY)}"
+# In `origin`: a digest of the recipe and inputs, which only a batch's own output carries.
+SEAL = "seal"
+
+
+def recipes_behind(image: ImageFile) -> list[Any]:
+    """Every stored recipe that led to an image, oldest first, with its own last."""
+    earlier = (image.origin or {}).get("earlier")
+    return [*(earlier if isinstance(earlier, list) else ()), *filter(None, [image.recipe])]
 
 
 def compose(image: ImageFile, order: list[int]) -> str:
@@ -27,6 +35,7 @@ def compose(image: ImageFile, order: list[int]) -> str:
         "format": FORMAT,
         "software": SOFTWARE,
         "axes": image.axes,
+        "axes_stated": bool(image.axes_stated),
         "shape": [int(length) for length in image.data.shape],
         "dtype": image.data.dtype.name,
         "order": order,
@@ -92,6 +101,7 @@ def _restored(stored: ImageFile, note: dict[str, Any]) -> ImageFile:
         data=unfit(stored.data),
         levels=tuple(map(unfit, stored.levels)),
         axes=note["axes"],
+        axes_stated=note.get("axes_stated") is not False,
         scale=tuple(scale),
         units=tuple(units),
         translate=note["translate"],

@@ -13,6 +13,7 @@ import numpy as np
 
 from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.runner.arrays import as_array, is_dask, unmasked
+from napari_enhance._engine.runner.monitor import current
 from napari_enhance._files import atomic
 from napari_enhance._files.formats import check_holds, format_of
 from napari_enhance._files.image_file import (
@@ -22,6 +23,7 @@ from napari_enhance._files.image_file import (
     within_depth,
 )
 from napari_enhance._files.lazy import LARGE_BYTES, reads_from
+from napari_enhance._files.note import SEAL
 
 if TYPE_CHECKING:
     from napari_enhance._recipes import Recipe
@@ -82,6 +84,7 @@ def write_image(
     path = Path(path).expanduser()
     options = {
         "axes": axes.upper() if isinstance(axes, str) else axes,
+        "axes_stated": None if axes is None else True,
         "scale": scale,
         "units": units,
         "translate": translate,
@@ -95,13 +98,22 @@ def write_image(
     described = _described(image, {name: v for name, v in options.items() if v is not None})
     if bit_depth is not None:
         _check_depth(described.data, bit_depth)
-    check_writable(path, described)
+    # The image may have been changed since a batch sealed it.
+    origin = described.origin and {k: v for k, v in described.origin.items() if k != SEAL}
+    write_sealed(path, replace(described, origin=origin), overwrite)
+    return path
+
+
+def write_sealed(path: Path, image: ImageFile, overwrite: bool) -> None:
+    """Write an image just as it is described, with the seal by which a batch knows its own."""
+    check_writable(path, image)
     with _naming(path):
-        if described.data.nbytes > LARGE_BYTES:
+        if image.data.nbytes > LARGE_BYTES:
             atomic.remove_abandoned(path.parent)
         with atomic.replacing(path.absolute(), overwrite) as partial:
-            format_of(path).write(partial, described)
-    return path
+            current().report("Writing", 0)
+            format_of(path).write(partial, image)
+            current().check()
 
 
 def check_writable(path: Path, image: ImageFile) -> None:
@@ -147,7 +159,8 @@ def _described(image: Any, options: dict[str, Any]) -> ImageFile:
     if data.dtype.itemsize > 8:
         raise EnhanceError(f"No format holds {data.dtype.name} pixels; convert them to float64.")
     if not isinstance(image, ImageFile):
-        return ImageFile(data, **{"axes": default_axes(data.ndim), **options})
+        guessed = {"axes": default_axes(data.ndim), "axes_stated": data.ndim == 2}
+        return ImageFile(data, **guessed | options)
     described = replace(image, data=data, **options)
     # `replace(image, data=result)` leaves the source's depth on pixels of another type.
     if "bit_depth" in options or depth_suits(described.bit_depth, data.dtype):

@@ -35,7 +35,11 @@ _LETTERS = {"time": "T", "channel": "C"}
 _SPARSEST, _ALWAYS_PLAUSIBLE = 10**6, 2**34
 
 
-def marker_of(folder: Path) -> Path | None:
+def is_zarr(folder: Path) -> bool:
+    return _marker(folder) is not None
+
+
+def _marker(folder: Path) -> Path | None:
     """The file that makes a folder a Zarr group or array."""
     return next((folder / name for name in _MARKERS if (folder / name).is_file()), None)
 
@@ -43,7 +47,7 @@ def marker_of(folder: Path) -> Path | None:
 def read(path: Path, lazy: bool | None, series: int) -> ImageFile:
     import zarr
 
-    if marker_of(path) is None:
+    if not is_zarr(path):
         raise EnhanceError("it is a folder, but not an OME-Zarr image")
     node: Any = zarr.open(_store(path), mode="r")
     if isinstance(node, zarr.Array):
@@ -122,7 +126,7 @@ def _channels(described: dict[str, Any], count: int) -> dict[str, Any]:
 
 def _level(path: Path, inner: str, axes: str, lazy: bool | None) -> Any:
     folder = (path / inner).resolve()
-    marker = marker_of(folder)
+    marker = _marker(folder)
     if marker is None or ".." in Path(inner).parts:
         raise EnhanceError(f"its array {inner!r} is missing")
     array = _array(folder, stamp(marker))

@@ -39,7 +39,8 @@ def read(path: Path, lazy: bool | None, series: int) -> ImageFile:
         chosen = tiff.series[series]
         integrity.check_series(tiff, chosen)
         page = chosen.keyframe
-        axes = _axes(chosen)
+        letters = _letters(chosen)
+        axes = named_axes(letters)
         large = wants_lazy(chosen.nbytes, lazy)
         arrays = [
             _lazy_level(path, level, axes, series, index) if large or index else level.asarray()
@@ -52,6 +53,7 @@ def read(path: Path, lazy: bool | None, series: int) -> ImageFile:
             axes = axes.replace("S", "") + "S"
         image = ImageFile(arrays[0], axes, levels=tuple(arrays[1:]), series_count=len(tiff.series))
         fields, text = _described(tiff, image, series, page)
+        fields["axes_stated"] = "?" not in letters
         if page.bitspersample < 8 * chosen.dtype.itemsize:
             fields["bit_depth"] = page.bitspersample
         image = replace(image, inverted=page.photometric == PHOTOMETRIC.MINISWHITE, **fields)
@@ -89,7 +91,8 @@ def _is_appended_stack(tiff: TiffFile) -> bool:
     return len(tiff.pages) == len(tiff.series) > 1 and len(kinds) == 1 and tiff.is_shaped
 
 
-def _axes(series: TiffPageSeries) -> str:
+def _letters(series: TiffPageSeries) -> str:
+    """The axes, with `?` for each that the file does not name."""
     page, letters = series.keyframe, series.axes.upper()
     decoded_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
     is_rgb = page.photometric == PHOTOMETRIC.RGB or decoded_to_rgb
@@ -97,9 +100,7 @@ def _axes(series: TiffPageSeries) -> str:
         letters = "?" * (series.ndim - page.ndim) + page.axes[-series.ndim :]
     if "S" in letters and not (is_rgb and series.shape[letters.index("S")] in (3, 4)):
         letters = letters.replace("S", "?" if "C" in letters else "C")
-    return named_axes(
-        "".join("?" if old in "IQ" or letters.count(old) > 1 else old for old in letters)
-    )
+    return "".join("?" if old in "IQ" or letters.count(old) > 1 else old for old in letters)
 
 
 def _described(

@@ -1,0 +1,7 @@
+"""Running a recipe on many files, so that nothing is lost."""
+
+from napari_enhance._batch.planning import plan_batch
+from napari_enhance._batch.running import Batch, Outcome, failure_text, summary
+from napari_enhance._batch.sources import find_images
+
+__all__ = ["Batch", "Outcome", "failure_text", "find_images", "plan_batch", "summary"]
