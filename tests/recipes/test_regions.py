@@ -1,6 +1,7 @@
 import json
 import pickle
 from fractions import Fraction
+from itertools import pairwise
 
 import dask.array as da
 import numpy as np
@@ -91,7 +92,7 @@ def test_a_path_covers_what_is_within_half_its_width(rng, matrix):
     back = np.linalg.inv(matrix).T
     pixels, corners = np.dstack([Y, X]) @ back, points @ back
     expected = np.any([np.linalg.norm(pixels - c, axis=-1) <= 2.1 for c in corners[1:-1]], axis=0)
-    for a, b in zip(corners[:-1], corners[1:], strict=True):
+    for a, b in pairwise(corners):
         t = (pixels - a) @ (b - a) / ((b - a) @ (b - a))
         distance = np.linalg.norm(pixels - a - t[..., None] * (b - a), axis=-1)
         expected |= (t >= 0) & (t <= 1) & (distance <= 2.1)

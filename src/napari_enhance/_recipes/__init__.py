@@ -1,7 +1,7 @@
 """Steps as data: record, save, load, replay and describe them."""
 
-from .editing import branch_to, rearranged
-from .recipe import Recipe, Replay, recipe_of, record, replay, steps_of
+from .editing import rearranged
+from .recipe import Recipe, Replay, branch_to, joined, recipe_of, record, replay, steps_of
 from .regions import Drawing, Outline, PixelMask
 from .steps import Branch, Input, Step
 
@@ -15,6 +15,7 @@ __all__ = [
     "Replay",
     "Step",
     "branch_to",
+    "joined",
     "rearranged",
     "recipe_of",
     "record",

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from .recipe import Recipe, steps_of
-from .steps import Branch, Step
+from .steps import Branch, Step, branches_of
 
 
-def branch_to(own: Recipe | None, other: Recipe | None) -> Branch:
-    """For the next step after `own`: the image that `other` made from the same raw image."""
-    ours, theirs = steps_of(own), steps_of(other)
+def branch_between(ours: Sequence[Step], theirs: Sequence[Step]) -> Branch:
+    """For the next step after `ours`: the image that `theirs` make from the same raw image."""
     pairs = enumerate(zip(ours, theirs, strict=False))
     shared = next((i for i, (a, b) in pairs if a != b), min(len(ours), len(theirs)))
     # A branch's own branches cannot start before it does.
@@ -18,6 +16,11 @@ def branch_to(own: Recipe | None, other: Recipe | None) -> Branch:
         shared = earliest
     steps = tuple(_restarted(step, lambda after: after - shared) for step in theirs[shared:])
     return Branch(after=shared, steps=steps)
+
+
+def chained(first: Sequence[Step], second: Sequence[Step]) -> tuple[Step, ...]:
+    """`second` runs on the result of `first`, so that is where its branches count from."""
+    return (*first, *(_restarted(step, lambda after: after + len(first)) for step in second))
 
 
 def rearranged(steps: Sequence[Step], order: Sequence[int]) -> tuple[Step, ...]:
@@ -38,8 +41,12 @@ def rearranged(steps: Sequence[Step], order: Sequence[int]) -> tuple[Step, ...]:
     return tuple(placed(position, index) for position, index in enumerate(order))
 
 
+def switched_on(steps: Sequence[Step]) -> tuple[Step, ...]:
+    return rearranged(steps, [index for index, step in enumerate(steps) if step.enabled])
+
+
 def _starts(steps: Sequence[Step]) -> list[int]:
-    return [v.after for step in steps for v in step.parameters.values() if isinstance(v, Branch)]
+    return [branch.after for step in steps for branch in branches_of(step)]
 
 
 def _restarted(step: Step, start: Callable[[int], int]) -> Step:

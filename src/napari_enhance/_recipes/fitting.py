@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from napari_enhance._engine.runner.layout import default_axes
 
 from .steps import Region, Step
 
-_RANGE = ("bit_depth", "value_range")
+Range: TypeAlias = tuple[int | None, tuple[float, float] | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,8 @@ class Described:
     value_range: tuple[float, float] | None = None
     # False if `axes` is a guess, over which a step's own axes prevail.
     axes_stated: bool = False
+    # The range that steps were tuned with, and that the caller has replaced by this image's.
+    replaces: Range | None = None
 
     @classmethod
     def of(cls, name: str, image: Any) -> Described:
@@ -46,19 +48,25 @@ class Described:
 
     @property
     def type(self) -> str:
-        return np.dtype(self.data.dtype).name
+        return str(np.dtype(self.data.dtype).name)
 
     @property
-    def has_range(self) -> bool:
-        return self.bit_depth is not None or self.value_range is not None
+    def range(self) -> Range:
+        return self.bit_depth, self.value_range
 
 
-def with_range_from(steps: tuple[Step, ...], image: Described) -> Described:
-    """If an image does not know its range, the first step that ran on its type tells it."""
-    teller = next((step for step in steps if step.image_type == image.type), None)
-    if image.has_range or teller is None:
+def range_of(step: Step) -> Range:
+    return step.parameters.get("bit_depth"), step.parameters.get("value_range")
+
+
+def with_range(image: Described, steps: tuple[Step, ...], bit_depth: int | None) -> Described:
+    """The caller's depth prevails. Else the first step that ran on this type may tell the range."""
+    tuned = next((range_of(step) for step in steps if step.image_type == image.type), None)
+    if bit_depth is not None:
+        return replace(image, bit_depth=bit_depth, value_range=None, replaces=tuned)
+    if any(image.range) or tuned is None:
         return image
-    return replace(image, **{name: teller.parameters.get(name) for name in _RANGE})
+    return replace(image, bit_depth=tuned[0], value_range=tuned[1])
 
 
 def fitted(step: Step, image: Described) -> tuple[Step, list[str]]:
@@ -75,12 +83,12 @@ def fitted(step: Step, image: Described) -> tuple[Step, list[str]]:
                 notes.append(f"ran along {values[name]}, as there is no {letter}")
         elif isinstance(value, Region) and value.letters & letters.keys():
             values[name] = value.renamed(letters)
-    own_range = any(values[name] is not None for name in _RANGE)
     # A step that has run states its range in full, even by stating none.
-    if not (step.image_type == image.type or (own_range and step.image_type is None)):
+    stands = step.image_type == image.type if step.image_type else any(range_of(step))
+    if not stands or (step.image_type and range_of(step) == image.replaces):
         values.update(bit_depth=image.bit_depth, value_range=image.value_range)
-        if step.image_type:
-            notes.append(f"was tuned on {step.image_type} and ran on {image.type}")
+    if step.image_type not in (None, image.type):
+        notes.append(f"was tuned on {step.image_type} and ran on {image.type}")
     return Step.of(step.operation, values, image_type=image.type), notes
 
 

@@ -16,10 +16,13 @@ from napari_enhance._engine.parameters import Text
 from napari_enhance._engine.runner.job import Job, Placement
 from napari_enhance._engine.runner.layout import Layout, default_axes
 
-from .fitting import Described
+from .editing import branch_between, chained
+from .fitting import Described, with_range
 from .running import Run, check_bound
-from .steps import Region, Step, inputs_of, naming, read_image_value
+from .script import as_python
+from .steps import Branch, Region, Step, inputs_of, naming, read_image_value
 from .storage import FORMAT, load_json, read_document, save_json
+from .wording import methods_text
 
 
 class Recipe:
@@ -89,11 +92,20 @@ class Recipe:
         axes
             The image's axes. By default its file's, else those that the steps were tuned on.
         bit_depth
-            The image's bit depth, for steps that state none for its type. By default its file's.
+            The image's bit depth. By default the one that the steps were tuned with, if the image
+            has the same type; else its file's.
         inputs
             An array or an `ImageFile` for each name in `Recipe.inputs`.
         """
         return replay(self, image, axes=axes, bit_depth=bit_depth, inputs=inputs).data
+
+    def to_python(self) -> str:
+        """Source code that defines `enhance(image)`, or `enhance(image, inputs)`, for arrays."""
+        return as_python(self._steps, self._version, self.to_dict())
+
+    def describe(self) -> str:
+        """The steps in a sentence for the methods section of a paper."""
+        return methods_text(self._steps, self._version or __version__)
 
     @staticmethod
     def mask(region: Mapping[str, Any], shape: Sequence[int], axes: str | None = None) -> Any:
@@ -137,6 +149,16 @@ def record(history: Recipe | None, operation: str, values: Mapping[str, Any], dt
     return recipe_of((*steps_of(history), replace(step, parameters=step.values)), __version__)
 
 
+def joined(first: Recipe | None, second: Recipe) -> Recipe:
+    """The history of an image that `first` made and `second` then ran on."""
+    return recipe_of(chained(steps_of(first), steps_of(second)), second._version)
+
+
+def branch_to(own: Recipe | None, other: Recipe | None) -> Branch:
+    """For the next step after `own`: the image that `other` made from the same raw image."""
+    return branch_between(steps_of(own), steps_of(other))
+
+
 @dataclass(frozen=True, eq=False)
 class Replay:
     data: Any
@@ -171,11 +193,9 @@ def replay(
     if axes is not None:
         axes = Layout.of(source.data.shape, Text(examples=("TYX",)).check("axes", axes)).axes
         source = replace(source, axes=axes, axes_stated=True)
-    if bit_depth is not None:
-        source = replace(source, bit_depth=bit_depth, value_range=None)
     bound = {name: Described.of(f"The input {name!r}", given[name]) for name in recipe.inputs}
     run = Run(bound, lazy, guard)
-    stage = run.through(steps, source)
+    stage = run.through(steps, with_range(source, steps, bit_depth))
     result = stage.image
     untouched = stage.job is None and isinstance(result.data, np.ndarray)
     return Replay(

@@ -11,11 +11,22 @@ import numpy as np
 from napari_enhance._engine.errors import EnhanceError, RangeError
 from napari_enhance._engine.runner.arrays import is_dask
 from napari_enhance._engine.runner.job import Job, Placement, fits_in_memory
+from napari_enhance._engine.runner.layout import Layout
 from napari_enhance._engine.runner.monitor import Monitor, current, watch
 
-from .fitting import Described, fitted, with_range_from
+from .fitting import Described, fitted, range_of
 from .regions.masks import aligned
-from .steps import Branch, Input, Region, Step, inputs_of, naming, naming_step
+from .steps import (
+    Branch,
+    Input,
+    Region,
+    Step,
+    branches_of,
+    inputs_of,
+    naming,
+    naming_step,
+    operands_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +63,9 @@ class Run:
 
     def through(self, steps: tuple[Step, ...], image: Described, *, own: bool = True) -> Stage:
         """`own` is False for the steps of a branch, which report under the step that needs it."""
-        stage = Stage.first(with_range_from(steps, image) if own else image)
+        stage = Stage.first(image)
         # Only the images that a branch starts from are kept, so that the rest can be freed.
-        starts = {v.after for s in steps for v in s.parameters.values() if isinstance(v, Branch)}
+        starts = {branch.after for step in steps for branch in branches_of(step)}
         branches = _Branches(self)
         for index, step in enumerate(steps):
             if index in starts:
@@ -77,33 +88,34 @@ class Run:
         return stage
 
     def _after(self, step: Step, stage: Stage, branches: _Branches) -> Stage:
-        image, values = stage.image, step.values
-        for name, value in step.parameters.items():
-            if isinstance(value, Region):
-                with naming(name):
-                    values[name] = value.mask(image.data.shape, values["axes"])
-            elif isinstance(value, Input | Branch):
+        image, arrays = stage.image, {}
+        axes = step.values["axes"]
+        for name, value in operands_of(step).items():
+            with naming(name):
+                if isinstance(value, Region):
+                    arrays[name] = value.mask(image.data.shape, axes)
+                    continue
                 if isinstance(value, Input):
                     other = _as_asked(value, self.inputs[value.input])
                 else:
-                    with naming(name):
-                        other, resolved = branches.made(value)
-                    step = step.changed(**{name: resolved})
-                if name == "reference":
-                    axes = values["reference_axes"] or (other.axes if other.axes_stated else None)
-                    step = step.changed(reference_axes=axes)
-                    values.update(reference=other.data, reference_axes=axes)
-                else:
-                    values[name] = _lined_up(other, values["axes"])
+                    other, value = branches.made(value)
+            arrays[name], own = other.data, None
+            if name == "reference":
+                stated = other.axes if other.axes_stated else None
+                step = step.changed(reference_axes=stated or step.values["reference_axes"])
+            elif axes and (own := _axes_to_align(other, axes)):
+                arrays[name] = aligned(other.data, own, axes)
+            resolved = value.model_copy(update={"axes": own}) if isinstance(value, Input) else value
+            step = step.changed(**{name: resolved})
+        values = step.values | arrays
         job = step.declared.plan(image.data, values)
         lazy = self.lazy or is_dask(image.data) or not fits_in_memory(job.nbytes, 0.5)
         named = job.layout.named or not job.axes.endswith("YX")
-        result = Described(
-            job.lazy(self.guard) if lazy else job.result(),
-            job.axes if named else None,
-            *((values["bit_depth"], values["value_range"]) if job.keeps_range else ()),
-            axes_stated=named,
-        )
+        data = job.lazy(self.guard) if lazy else job.result()
+        result = Described(data, job.axes if named else None, axes_stated=named)
+        if job.keeps_range:
+            depth, bounds = range_of(step)
+            result = replace(result, bit_depth=depth, value_range=bounds, replaces=image.replaces)
         placement = tuple(_within(inner, stage.placement) for inner in job.placement)
         linear = stage.linear and step.declared.is_linear(values)
         return Stage(result, placement, (*stage.steps, step), job, linear)
@@ -133,24 +145,23 @@ def _labelled(label: str) -> Monitor:
 
 
 def _as_asked(asked: Input, given: Described) -> Described:
+    data = given.data
+    if asked.axes and not given.axes_stated and len(asked.axes) == len(data.shape):
+        given = replace(given, axes=Layout.of(data.shape, asked.axes).axes)
     if asked.mask is False:
         return given
-    data = given.data
     if not isinstance(data, np.ndarray) and not is_dask(data):
         import dask.array as da
 
-        data = da.from_array(data, name=False)
+        data = da.from_array(data, name=False, meta=np.empty((0,) * len(data.shape), data.dtype))
     return replace(given, data=data != 0 if asked.mask is True else np.isin(data, asked.mask))
 
 
-def _lined_up(other: Described, axes: str | None) -> Any:
+def _axes_to_align(other: Described, axes: str) -> str | None:
     """The engine lines arrays up from the end, which would take the C of CYX for the Z of CZYX."""
-    own = other.axes
-    by_letter = own and axes and len(own) > 2 and set(own) <= set(axes) and not axes.endswith(own)
-    if by_letter and hasattr(other.data, "transpose"):
-        assert own and axes
-        return aligned(other.data, own, axes)
-    return other.data
+    own = other.axes or ""
+    by_letter = len(own) > 2 and set(own) <= set(axes) and not axes.endswith(own)
+    return own if by_letter and hasattr(other.data, "transpose") else None
 
 
 def _within(inner: Placement, outer: tuple[Placement, ...]) -> Placement:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeAlias
 
@@ -73,6 +73,8 @@ class Input(Record):
     input: Annotated[StrictStr, Field(min_length=1)]
     # Use it as a mask: True for all that is not zero, or the labels to take.
     mask: StrictBool | tuple[StrictInt, ...] = False
+    # Its axes, where they are not the last ones of the image that it is lined up with.
+    axes: Annotated[str, Field(pattern="^[A-Z]+$")] | None = None
     # The steps that had made it, for the record. They are never run.
     history: tuple[Any, ...] = ()
 
@@ -135,7 +137,7 @@ def naming(place: str) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
-def naming_step(index: int, operation: object) -> Any:
+def naming_step(index: int, operation: object) -> AbstractContextManager[None]:
     known = isinstance(operation, str) and operation in OPERATIONS
     return naming(f"Step {index + 1} ({operation})" if known else f"Step {index + 1}")
 
@@ -179,6 +181,15 @@ def _written(value: Any) -> Any:
     if isinstance(value, Record | Step):
         return value.written()
     return list(map(_written, value)) if isinstance(value, list | tuple) else value
+
+
+def operands_of(step: Step) -> dict[str, Input | Branch | Region]:
+    """Its values that stand for images."""
+    return {n: v for n, v in step.parameters.items() if isinstance(v, Input | Branch | Region)}
+
+
+def branches_of(step: Step) -> list[Branch]:
+    return [value for value in step.parameters.values() if isinstance(value, Branch)]
 
 
 def inputs_of(steps: Sequence[Step]) -> tuple[str, ...]:

@@ -30,7 +30,7 @@ def read_document(data: Any) -> tuple[tuple[Step, ...], str | None]:
         raise EnhanceError(f"This is not a recipe. One looks like {MINIMAL}")
     number = data.get("format")
     # First, as a newer format may hold anything.
-    if type(number) in (int, float) and number > FORMAT:
+    if isinstance(number, int | float) and number > FORMAT:
         raise EnhanceError(
             f"The recipe has format {number}, which is newer than this napari-enhance reads "
             f"(format {FORMAT}). Update napari-enhance."
