@@ -76,7 +76,8 @@ class Chooser(ComboBox):
         self.set_value(value)
 
     def get_value(self) -> Any:
-        return self._values[self.native.currentIndex()] if self._values else None
+        index = self.native.currentIndex()
+        return self._values[index] if 0 <= index < len(self._values) else None
 
     def set_value(self, value: Any) -> None:
         if value not in self._values:
@@ -91,7 +92,7 @@ class LayerChooser(Chooser):
     """The layers that `accepts` takes, topmost first, and never a temporary one.
 
     With `none`, the text of an entry for no layer, it starts there. Otherwise it starts at the
-    selected layer. It follows the viewer while `owner` is open.
+    selected layer. `extra` entries follow that one. It follows the viewer while `owner` is open.
     """
 
     def __init__(
@@ -101,12 +102,14 @@ class LayerChooser(Chooser):
         accepts: Callable[[Any], bool],
         *,
         none: str | None = None,
+        extra: Iterable[tuple[str, Any]] = (),
         **options: Any,
     ) -> None:
         super().__init__(**options)
         self._layers = unwrapped(viewer).layers
         self._accepts = accepts
         self._none = none
+        self._extra = list(extra)
         self.native.setPlaceholderText("No layer yet")
         self.refresh()
         lifetime, events = Lifetime.of(owner), self._layers.events
@@ -123,7 +126,7 @@ class LayerChooser(Chooser):
         if self._none is None:
             self.offer(entries, self._layers.selection.active)
         else:
-            self.offer([(self._none, None), *entries])
+            self.offer([(self._none, None), *self._extra, *entries])
 
     def set_value(self, value: Any) -> None:
         layer = unwrapped(value)
