@@ -1,4 +1,4 @@
-"""Inputs on which other tools have gone wrong. The property suite covers each fault's whole kind."""
+"""Inputs on which other tools have gone wrong. The property suite covers each kind in full."""
 
 import numpy as np
 import pytest

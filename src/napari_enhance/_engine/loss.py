@@ -83,9 +83,9 @@ def _looked_at(job: Job, part: Region) -> Array:
     """The source's pixels inside the ROI, without alpha."""
     tile = job.source.read(job.source.fields, part, part, job.target)
     values = tile.values[:, : job.layout.colours]
-    if tile.inside is None:
-        return values
-    return values[np.broadcast_to(tile.inside, tile.values.shape)[:, : job.layout.colours]]
+    if tile.inside is not None:
+        values = values[np.broadcast_to(tile.inside, tile.values.shape)[:, : job.layout.colours]]
+    return values
 
 
 class _Levels:

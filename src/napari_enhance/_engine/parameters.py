@@ -153,7 +153,7 @@ class Numbers(Kind):
 class FrameRange(Numbers):
     """`(start, stop)` along the axis that the parameter `axis` names; `stop` is left out."""
 
-    item: Number = Number(minimum=0, whole=True)  # noqa: RUF009
+    item: Number = Number(minimum=0, whole=True)
     lengths: tuple[int, ...] | None = (2,)
     order: Literal["<", "<="] | None = "<"
 
@@ -252,7 +252,7 @@ class Table(Kind):
             if word not in self.names:
                 raise EnhanceError(f"{name}={value!r} is unknown. {nearest_name(word, self.names)}")
             return word
-        table = as_table(name, value)
+        table = as_table(name, value, headed=self.form != "kernel")
         if self.form == "kernel" and table.ndim <= 3:
             return np.atleast_2d(table).tolist()
         if self.form == "histogram" and table.ndim <= 2 and table.size == max(table.shape):

@@ -1,7 +1,7 @@
 """Point transforms against scikit-image and exact arithmetic.
 
 Intended differences from scikit-image: we round half up where it truncates, saturate where it
-wraps, and take the range from the bit depth. So it is given floats in 0..1, and we round its result.
+wraps, and take the range from the bit depth. So it gets floats in 0..1, and we round its result.
 """
 
 from fractions import Fraction

@@ -1,6 +1,7 @@
 """Measurements of an image's grey levels."""
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Unpack
@@ -78,7 +79,7 @@ def histogram(
             image,
             ("bins", start, stop, count),
             lambda pixels: np.bincount(bin_of(pixels, start, stop, count).ravel(), minlength=count),
-            np.add,
+            operator.add,
             dims,
         )
         return Histogram(levels, arranged(image, counted, np.asarray, empty))

@@ -1,5 +1,6 @@
 """Measurements along a stack's frames."""
 
+import operator
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -67,7 +68,7 @@ def noise_report(image: Source, *, axis: StackAxis = 0, **_: Unpack[RoiOptions])
             means = (means[:-1:2] + means[1::2]) / 2
         return {(tile.channel,): sums} if sums[1, 0] else {}
 
-    scan = Scan(("noise", dim), measure, np.add, Step(whole=(dim,), pixels=1 << 20))
+    scan = Scan(("noise", dim), measure, operator.add, Step(whole=(dim,), pixels=1 << 20))
     found = scans.checked(image, scan.run(image))
     with np.errstate(invalid="ignore"):
         measured = arranged(image, found, lambda s: np.sqrt(s[0] / s[1] / 2), frames * np.nan)

@@ -167,7 +167,7 @@ class _Clahe(Step):
         levels = brightness(tile.values) if self.colour else tile.values
         valid = tile.inside
         if valid is not None and self.colour:
-            valid = valid[:, :3].all(SAMPLE, keepdims=True)
+            valid = np.logical_and.reduce(valid[:, :3], SAMPLE, keepdims=True)
         if levels.dtype.kind == "f" and not (finite := np.isfinite(levels)).all():
             valid = finite if valid is None else finite & valid
         rows = np.arange(levels.shape[-2]) // self.y.side

@@ -76,7 +76,8 @@ def average(
     [12.0, 11.5]
     """
     dim = frame_axis(image, axis) if align else image.axis(axis)
-    span = _one_span(image, dim, frames) | {"dtype": image.float_dtype, "in_levels": True}
+    span = _one_span(image, dim, frames)
+    span.update(dtype=image.float_dtype, in_levels=True)
     if align:
         shifts = drift(image, dim, span["start"], span["stop"])
         span["through"] = Shift(image.layout.extent, dim, shifts, gaps=True)

@@ -20,7 +20,7 @@ from ..runner.tile import Tile
 from ..runner.window import MAX_SIDE, Window, pad
 from ..statistics import scans
 from .operands import as_field, widened
-from .windows import blurred, gaussian_window
+from .windows import Blur, blurred, gaussian_window
 
 
 def _opening(image: Source, size: int, light: bool) -> Window:
@@ -143,7 +143,7 @@ def subtract_background(
         estimate = _polynomial(image, degree)
     elif method == "gaussian":
         sigmas, window = gaussian_window(image, size / 2)
-        estimate = Window(image, window, lambda padded, _: blurred(padded, sigmas))
+        estimate = Blur(image, window, lambda padded, _: blurred(padded, sigmas))
     else:
         estimate = _opening(image, size, light_background)
     key = ("background", method, size, light_background, degree)

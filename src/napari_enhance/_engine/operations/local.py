@@ -72,7 +72,7 @@ def local_equalize(
         valid = None
         if gaps is not None or want != tile.read:
             valid = np.zeros(levels.shape, bool)
-            valid[(..., *relative(tile.read, want)[-len(window) :])] = True
+            valid[..., *relative(tile.read, want)[-len(window) :]] = True
             valid = valid if gaps is None else valid & ~gaps
         count = (
             _in_image(tile, window) if gaps is None or valid is None else window_sum(valid, window)

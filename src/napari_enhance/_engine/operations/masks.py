@@ -25,7 +25,7 @@ def checked_mask(kernel: object) -> Array:
 def laplacian_mask(ndim: int, neighbors: int) -> Array:
     """+1 for each neighbour, and minus their number in the centre."""
     steps = np.abs(np.indices((3,) * ndim) - 1).sum(axis=0)
-    weights = (steps == 1 if neighbors == 4 else steps > 0).astype(np.float64)
+    weights: Array = (steps == 1 if neighbors == 4 else steps > 0).astype(np.float64)
     weights[(1,) * ndim] = -weights.sum()
     return weights
 

@@ -53,7 +53,9 @@ def match_histogram(
         float, Number(minimum=0.001, usual=(0.02, 0.5), when=("histogram", SHAPES[1:]))
     ] = 0.15,
     interpolate: Annotated[bool, Flag(rare=True)] = False,
-    reference_axes: Annotated[str | None, Text(examples=("CYX",), letters_only=True, rare=True)] = None,
+    reference_axes: Annotated[
+        str | None, Text(examples=("CYX",), letters_only=True, rare=True)
+    ] = None,
     **_: Unpack[MeasuredOptions],
 ) -> Step:
     """Give the image the histogram of another image, a table or a named shape.

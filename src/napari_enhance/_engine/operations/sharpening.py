@@ -16,7 +16,7 @@ from ..runner.steps import Step
 from ..runner.tile import Tile
 from ..runner.window import Window, window_size
 from .masks import checked_mask, gradient_masks, laplacian_mask, weighted_sum
-from .windows import SIDE, Sigma, Size, blurred, gaussian_window, window_mean
+from .windows import SIDE, Blur, Sigma, Size, blurred, gaussian_window, window_mean
 
 Amount = Annotated[float, Number(usual=(0, 5))]
 Neighbors = Literal[4, 8]
@@ -216,7 +216,7 @@ def unsharp_mask(
         result: Array = centre + amount * (centre - blurred(padded, sigmas))
         return result
 
-    return Window(image, window, compute)
+    return Blur(image, window, compute)
 
 
 @operation("Edges", Family.FILTER, Reach.WINDOW, linear=False)

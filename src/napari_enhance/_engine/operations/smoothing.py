@@ -18,6 +18,7 @@ from ..runner.steps import Step, narrow_pixels
 from ..runner.tile import Tile
 from ..runner.window import Window, window_size
 from .windows import (
+    Blur,
     Footprint,
     Sigma,
     Size,
@@ -82,9 +83,7 @@ def gaussian_filter(image: Source, *, sigma: Sigma, **_: Unpack[WindowOptions]) 
     [[5, 24, 40, 24, 5]]
     """
     sigmas, window = gaussian_window(image, sigma)
-    return Window(
-        image, window, lambda padded, tile: blurred(padded, sigmas, tile.target.dtype == np.float32)
-    )
+    return Blur(image, window, lambda padded, _: blurred(padded, sigmas))
 
 
 def middle(lower: Array, upper: Array) -> Array:

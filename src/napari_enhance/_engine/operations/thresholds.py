@@ -102,7 +102,9 @@ class _AcrossSamples(Pixelwise):
         return along(region, SAMPLE, 0, self.samples)
 
     def kept(self, tile: Tile) -> tuple[Array, Array | None]:
-        inside = None if tile.inside is None else tile.inside.any(SAMPLE, keepdims=True)
+        inside = tile.inside
+        if inside is not None:
+            inside = np.logical_or.reduce(inside, SAMPLE, keepdims=True)
         return np.zeros((), np.uint8), inside
 
 

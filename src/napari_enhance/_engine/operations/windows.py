@@ -6,13 +6,14 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from ..kernels.gaussian import gaussian, gaussian_radius
+from ..kernels.extremes import window_maximum
+from ..kernels.gaussian import gaussian, gaussian_radius, whole_products
 from ..kernels.sums import window_sum
 from ..parameters import Number, Numbers
 from ..runner.regions import Array, Shape
 from ..runner.rounding import exact_float
 from ..runner.source import Source
-from ..runner.window import MAX_SIDE, bounded_window, per_axis
+from ..runner.window import MAX_SIDE, Window, bounded_window, per_axis
 
 Footprint = Literal["square", "cross", "disk"]
 SIDE = Number(minimum=1, maximum=MAX_SIDE, whole=True, usual=(1, 31))
@@ -60,6 +61,22 @@ def window_mean(padded: Array, size: Shape, mask: Array | None = None) -> Array:
     return mean
 
 
+class Blur(Window):
+    """A window step around `blurred`, with tiles that suit its matrix products."""
+
+    def least(self, ndim: int) -> list[int]:
+        # Only the first pass works on the halo, so a tile should be wide rather than tall.
+        *depth, height, width = self.size
+        if depth and depth[0] > 1:
+            return super().least(ndim)
+        return [1] * (ndim - 2) + [min(2 * height, 512), min(32 * width, 4096)]
+
+    def tile(self, shape: Shape) -> Shape:
+        tile, lead = super().tile(shape), len(shape) - len(self.size)
+        sides = zip(tile[lead:], self.size, strict=True)
+        return (*tile[:lead], *(whole_products(n) if k > 1 else n for n, k in sides))
+
+
 def gaussian_window(
     image: Source, sigma: float | Sequence[float]
 ) -> tuple[tuple[float, ...], Shape]:
@@ -69,14 +86,12 @@ def gaussian_window(
     return sigmas, bounded_window("sigma", sigma, size)
 
 
-def blurred(padded: Array, sigmas: tuple[float, ...], single: bool = False) -> Array:
+def blurred(padded: Array, sigmas: tuple[float, ...]) -> Array:
     """A Gaussian blur, with the weight of each NaN shared among the other pixels."""
-    dtype = np.float32 if single and padded.dtype == np.float32 else np.float64
     gaps = missing(padded)
     if gaps is None:
-        return gaussian(padded, sigmas, dtype)
+        return gaussian(padded, sigmas)
     size = tuple(2 * gaussian_radius(s) + 1 for s in sigmas)
-    filled = np.where(gaps, 0, padded)
-    shared = gaussian(filled, sigmas, np.float64) / gaussian(~gaps * 1.0, sigmas, np.float64)
+    total = gaussian(np.where(gaps, 0, padded), sigmas)
     # Away from NaN the plain blur stands, so that a pixel does not depend on its tile.
-    return np.where(window_sum(gaps, size) > 0, shared, gaussian(filled, sigmas, dtype))
+    return np.where(window_maximum(gaps, size), total / gaussian(~gaps * 1.0, sigmas), total)

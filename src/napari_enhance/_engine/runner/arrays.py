@@ -104,7 +104,8 @@ class Field:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self.data.dtype).newbyteorder("=")
+        stored: np.dtype[Any] = np.dtype(self.data.dtype)
+        return stored.newbyteorder("=")
 
     @cached_property
     def _view(self) -> Array:

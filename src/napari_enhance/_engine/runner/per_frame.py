@@ -22,20 +22,19 @@ class PerFrame(Step):
         self._source = dataclasses.replace(source, whole_range=source.range)
         self._build = build
         layout, within = source.layout, source.measured.within
-        if math.prod(layout.extent[-2:]) > LARGE_PLANE:
-            planes, whole = layout.planes(source.extent), ()
+        large = math.prod(layout.extent[-2:]) > LARGE_PLANE
+        if large:
+            planes = layout.planes(source.extent)
             steps = [build(dataclasses.replace(self._source, scope=plane)) for plane in planes]
         else:
             shown = source.extent if within is None else layout.region_inward(within)
-            planes, whole = (
-                [self._plane(tuple(slice(s.start, s.start + 1) for s in shown))],
-                (-2, -1),
-            )
+            planes = [self._plane(tuple(slice(s.start, s.start + 1) for s in shown))]
             steps = [self._built(source.fields, planes[0])]
         self._steps = {str(plane): step for plane, step in zip(planes, steps, strict=True)}
         self.first = steps[0]
         super().__init__(**{f.name: getattr(steps[0], f.name) for f in dataclasses.fields(Step)})
-        self.whole = (*self.whole, *whole)
+        if not large:
+            self.whole = (*self.whole, -2, -1)
 
     def _plane(self, region: Region) -> Region:
         return widened(region, (SAMPLE, -2, -1), self._source.layout.extent)

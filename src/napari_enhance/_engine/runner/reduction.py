@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from .regions import Array, Region, Shape, along
 from .steps import Step
 from .tile import Tile
@@ -74,7 +76,7 @@ class Spans(Step):
         first = whole.crop(tile.values).take([0], self.dim)
         if tile.inside is None:
             return first, None
-        return first, whole.crop(tile.inside).any(self.dim, keepdims=True)
+        return first, np.logical_or.reduce(whole.crop(tile.inside), self.dim, keepdims=True)
 
 
 @dataclass(eq=False)

@@ -53,7 +53,7 @@ class Target:
         return cls(dtype, low, high)
 
     def store(self, values: Array, out: Array) -> None:
-        """Write `values` into `out`, rounded half up and saturated. NaN becomes `low` in integers."""
+        """Write `values` to `out`, rounded half up and saturated. In integers, NaN is `low`."""
         if self.dtype.kind == "f":
             if self.low > -math.inf or self.high < math.inf:
                 values = np.clip(as_float(values), self.low, self.high)

@@ -52,10 +52,26 @@ def _pool(pid: int) -> ThreadPoolExecutor:
 
 
 @cache
+def _keep_scratch() -> None:
+    """Stop glibc from returning each tile's scratch to the system, only to fault it in again.
+
+    It keeps blocks as large as the largest that it has seen freed, up to 32 MiB. This one is never
+    touched, so it costs nothing.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
+@cache
 def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def _hand_over_blas() -> None:
+    # threadpoolctl ignores every thread but the one that set a limit, until that leaves a `with`.
+    with _blas().limit():
+        pass
 
 
 class _Load:
@@ -74,6 +90,7 @@ class _Load:
         with self._lock:
             if not self.count:
                 self._limiter = _blas().limit(limits=1, user_api="blas")
+                _hand_over_blas()
             self.count += 1
 
     def __exit__(self, *_: object) -> None:
@@ -84,6 +101,7 @@ class _Load:
             self.count -= 1
             if not self.count:
                 self._limiter.restore_original_limits()
+                _hand_over_blas()
 
 
 _load = _Load()
@@ -116,6 +134,7 @@ def _numpy_settings() -> Iterator[None]:
 def for_each(work: Callable[[T], None], items: Sequence[T], phase: str) -> None:
     """Call `work` on every item, on the free cores, with progress and cancellation."""
     monitor = current()
+    _keep_scratch()
     if is_serial() or len(items) <= 1:
         with _load, _numpy_settings():
             for item in items:

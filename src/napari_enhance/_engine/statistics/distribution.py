@@ -22,7 +22,7 @@ FLOAT_BINS = 256
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """Rising `levels` with their `counts`. A shared level is the largest value that it stands for."""
+    """Rising `levels` with their `counts`. A shared level is the largest value it stands for."""
 
     levels: Array
     counts: Array

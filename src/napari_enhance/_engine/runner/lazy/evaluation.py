@@ -57,18 +57,9 @@ def evaluate(collection: Any, phase: str) -> Any:
     client = _client()
     if client is None:
         return _evaluate_here(collection, phase)
-    monitor = current()
-    future = client.compute(collection)
-    try:
-        while not future.done():
-            monitor.check()
-            monitor.report(phase, 0.0)
-            with suppress(TimeoutError):
-                future.exception(timeout=0.1)
-        monitor.report(phase, 1.0)
-        return future.result()
-    finally:
-        future.cancel()
+    from .cluster import evaluate_on
+
+    return evaluate_on(client, collection, phase)
 
 
 def _evaluate_here(collection: Any, phase: str) -> Any:

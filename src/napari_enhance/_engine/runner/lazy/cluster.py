@@ -1,0 +1,40 @@
+"""Waiting for a dask.distributed cluster, with progress and cancellation."""
+
+from __future__ import annotations
+
+import asyncio
+from contextlib import suppress
+from typing import Any
+
+from distributed.diagnostics.progressbar import ProgressBar
+
+from ..monitor import current
+
+
+class _Progress(ProgressBar):
+    fraction = 0.0
+
+    def _draw_bar(self, **tasks: Any) -> None:
+        self.fraction = 1 - tasks["remaining"] / max(1, tasks["all"])
+
+
+def evaluate_on(client: Any, collection: Any, phase: str) -> Any:
+    monitor = current()
+    future = client.compute(collection)
+    progress = _Progress([future], client.scheduler.address, interval="250ms")
+    listening = None
+    try:
+        while not future.done():
+            monitor.check()
+            monitor.report(phase, progress.fraction)
+            with suppress(TimeoutError):
+                future.exception(timeout=0.1)
+            if listening is None and monitor.progress is not None and not future.done():
+                loop = client.loop.asyncio_loop
+                listening = asyncio.run_coroutine_threadsafe(progress.listen(), loop)
+        monitor.report(phase, 1.0)
+        return future.result()
+    finally:
+        if listening is not None:
+            listening.cancel()
+        future.cancel()

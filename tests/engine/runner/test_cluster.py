@@ -1,0 +1,116 @@
+"""The same calls, on worker processes on loopback."""
+
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import dask.array as da
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+
+import napari_enhance as ne
+from napari_enhance._engine.errors import Cancelled
+from napari_enhance._engine.runner.lazy import graph
+from napari_enhance._engine.runner.monitor import Monitor, watch
+from tests.engine.catalogue_cases import CASES, noise
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as c,
+    ):
+        yield c
+
+
+def gated(pixels, folder, first):
+    """Chunks that note which process reads them; from `first` on they wait for the file "go"."""
+
+    def wait(block, block_id):
+        (folder / f"read-{block_id[0]}-{os.getpid()}").touch()
+        while block_id[0] >= first and not (folder / "go").exists():
+            (folder / f"waiting-{os.getpid()}").touch()
+            time.sleep(0.02)
+        return block
+
+    frames = da.from_array(pixels, chunks=(1, -1, -1))
+    return frames.map_blocks(wait, meta=pixels[:0, :0, :0])
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def processes(folder, prefix):
+    return {int(path.name.rpartition("-")[2]) for path in folder.glob(f"{prefix}-*")}
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if not case.changes], ids=str)
+def test_every_operation_gives_the_same_pixels(case, client):
+    pixels = noise((3, 3, 9, 11))
+    lazy = case(da.from_array(pixels, chunks=(2, 3, 5, 11)), "TCYX")
+    assert_array_equal(client.compute(lazy).result(), case(pixels, "TCYX"), strict=True)
+
+
+def test_measuring_runs_on_the_workers(client, tmp_path):
+    pixels = noise((8, 9, 11))
+    assert ne.statistics(gated(pixels, tmp_path, 8)).mean == pytest.approx(pixels.mean())
+    assert processes(tmp_path, "read") <= set(client.run(os.getpid).values())
+    assert len(list(tmp_path.glob("read-*"))) == 8
+
+
+def test_persisted_arrays_and_blockwise_medians_work(client, monkeypatch):
+    monkeypatch.setattr(graph, "gather_budget", lambda: 1 << 13)
+    pixels = noise((21, 32, 32))
+    lazy = da.from_array(pixels, chunks=(1, 32, 32))
+    for image in (lazy, client.persist(lazy)):
+        assert_array_equal(ne.average(image, method="median").compute(), np.median(pixels, 0))
+
+
+def test_progress_is_reported_and_cancel_stops(client, tmp_path):
+    fractions = []
+
+    def progress(phase, fraction):
+        fractions.append(fraction)
+        if fraction > 0:
+            monitor.cancel()
+
+    monitor = Monitor(progress)
+    image = gated(noise((16, 9, 11)), tmp_path, 15)
+    try:
+        with pytest.raises(Cancelled), watch(monitor):
+            ne.equalize(image)
+    finally:
+        (tmp_path / "go").touch()
+    assert 0 < fractions[-1] < 1
+
+
+@pytest.mark.parametrize(
+    "call",
+    [ne.average, ne.equalize, partial(ne.median_filter, volume=True)],
+    ids=["mean", "measured", "window"],
+)
+def test_the_result_is_right_when_a_worker_dies_mid_run(call, client, tmp_path):
+    client.wait_for_workers(2)
+    pixels = noise((24, 9, 11))
+    image = gated(pixels, tmp_path, 12)
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(lambda: call(image).compute())
+        try:
+            victim = min(until(lambda: processes(tmp_path, "waiting")))
+            assert victim != os.getpid()
+            os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
+            assert not running.done()
+        finally:
+            (tmp_path / "go").touch()
+        assert_array_equal(running.result(), call(pixels))
