@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from napari_enhance import EnhanceError
+from napari_enhance._engine.parameters import Table
 from napari_enhance._engine.tables import as_table
 
 
@@ -26,6 +27,11 @@ from napari_enhance._engine.tables import as_table
         '"1","-0.5","0"\n"2","0.25","3"',
         "1/4 * [4 -2 0; 8 1 12]",
         "[4 -2 0; 8 1 12] / 4",
+        "(1/4) [4 -2 0; 8 1 12]",
+        "1 (-1/2) 0\n2 (1/4) 3",
+        "# Exported: 2024-04-06\nsep=;\n1;-0.5;0\r\r\n2;0.25;3",
+        "```csv\n1,-0.5,0\n2,0.25,3\n```",
+        "| 1 | -0.5 | 0 |\n|---|---|---|\n| 2 | 0.25 | 3 |",
     ],
 )
 def test_tables_are_read_as_people_write_them(text):
@@ -45,6 +51,13 @@ def test_tables_are_read_as_people_write_them(text):
         ("1\t2\n0,5\t0,25", "row 2: '0,5' may be one number or two"),
         ("0,5;0,25\n1;2", "row 1: '0,5'"),
         ("1 1½", "mixed fraction"),
+        ("1 2\n3 10²", "row 2: '10²' is a power"),
+        ('"1,500"\n"2,500"', "row 1: .* may be one number or two"),
+        ("1,000\n2,500", "row 1: '1,000' may be one number or two"),
+        ("0\t1\u00a0200\n1\t2\u00a0400", "row 1: .* Write thousands with no space"),
+        ("0,(1),0\n(1),4,(1)", r"row 1: '\(1\)' may mean a negative number"),
+        ("0\t10\n128\t25.000", "row 2: '25.000' may mean 25 or 25000"),
+        ("a b\n1 2", "row 1: 'a' is not a number"),
         (" \n ", "empty"),
         ([[1, 2], [3, np.inf]], "row 2: every value must be a finite number"),
         ([[1, 2], [3]], "row 2"),
@@ -53,3 +66,34 @@ def test_tables_are_read_as_people_write_them(text):
 def test_the_row_at_fault_is_named(value, message):
     with pytest.raises(EnhanceError, match=message):
         as_table("kernel", value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "input,output\n0,10\n128,250.5",
+        '\ufeff"Level"\t"Count"\r\n0\t10\r\n128\t250.5\r\n',
+        "My report;\n;\nr;s\n0;10\n128;250.5",
+        "count level\n10 0\n250.5 128",
+        "0 -> 10\n128 → 250.5",
+    ],
+)
+@pytest.mark.parametrize("form", ["points", "histogram"])
+def test_columns_from_a_spreadsheet_may_have_headings(form, text):
+    assert Table(form).check("table", text) == [[0, 10], [128, 250.5]]
+
+
+@pytest.mark.parametrize("text", ["count\n1\n0\n3", "1\n\n0\n\n3\n\n", "\n1\n0\n3"])
+def test_one_column_is_one_count_per_level(text):
+    assert Table("histogram").check("histogram", text) == [1, 0, 3]
+
+
+@pytest.mark.parametrize("cell", ['""', "NaN", "n/a", "#DIV/0!", "#N/A", "#VALUE!", "O"])
+def test_a_missing_first_count_is_not_taken_for_a_heading(cell):
+    with pytest.raises(EnhanceError, match="row 1"):
+        Table("histogram").check("histogram", f"{cell}\n5\n7")
+
+
+def test_a_gap_in_one_column_does_not_shift_the_levels():
+    with pytest.raises(EnhanceError, match="row 3: a cell is empty"):
+        Table("histogram").check("histogram", "1\n2\n\n4")

@@ -16,7 +16,24 @@ _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _CELL = re.compile(rf"({_NUMBER})(?:/({_NUMBER}))?")
 _FACTOR = re.compile(rf"\s*\(?({_NUMBER}(?:/{_NUMBER})?)\)?\s*[*×x·]?\s*(?=\[)")
 _DIVISOR = re.compile(rf"(?<=[\])])/({_NUMBER})\s*$")
-_VULGAR = re.compile("[¼-¾⅐-⅞]")
+# Comments, code fences, Excel's separator line and the rule under a Markdown heading.
+_ASIDE = re.compile(r"^ *(?:#(?![A-Z/0]+[!?]|N/A)|```|sep=|\|[-:| ]+$).*\n?", re.MULTILINE)
+_NO_VALUE = re.compile(r"[-+#]?(?:nan|inf|n/?a|null|none|[a-z])|#.*", re.IGNORECASE)
+_SECOND_COLUMN = re.compile(r"\W*(?:count|freq|pixels|number|weight|out)", re.IGNORECASE)
+# Text that would be read without complaint, but perhaps not as it was meant.
+_DOUBTFUL = {
+    r'"-?\d+,\d+(?:,\d{3})*(?:\.\d+)?"|(?<![\d.])\d{1,3},0\d+': (
+        "may be one number or two. Write decimals with a point, and thousands with no mark"
+    ),
+    r"(?<![\d.])[1-9]\d{0,2}[\u00a0\u2009\u202f]\d{3}(?!\d)": (
+        "may be one number or two. Write thousands with no space"
+    ),
+    r"(?<=[\s,;])\([\d.]+\)|\([\d.]+\)(?=[\s,;]+[-(\d])": (
+        "may mean a negative number. Write it with a minus sign, or without the brackets"
+    ),
+    r"\d+[⁰¹²³⁴-⁻]+": "is a power. Write it out, or as in 1e-3",
+    r"\d+[¼-¾⅐-⅞]": "is a mixed fraction. Write 1½ as 3/2 or 1.5",
+}
 _PLAIN = str.maketrans(
     {**dict.fromkeys("−–—‐‑‒", "-"), "⁄": "/", "∕": "/", **dict.fromkeys("\ufeff\u200b\"'")}
 )
@@ -30,17 +47,22 @@ def parse_number(name: str, text: str) -> float:
     return rows[0][0]
 
 
-def parse_rows(name: str, text: str) -> list[list[float]]:
+def parse_rows(name: str, text: str, *, headed: bool = False) -> list[list[float]]:
     """The rows of a typed table.
 
     Lines and closing brackets end rows; so do semicolons, in text of one line.
     Spaces, tabs, commas and semicolons part cells. `1/9 [...]` and `[...]/9` scale the table.
+    If `headed`, lines of words above the numbers are headings.
     """
     if len(text) > MAX_CHARACTERS:
         raise EnhanceError(f"{name} is longer than {MAX_CHARACTERS:,} characters.")
-    text = _VULGAR.sub(lambda m: _vulgar(name, m), text)
-    text = unicodedata.normalize("NFKC", text).translate(_PLAIN).strip()
+    text = _ASIDE.sub("", re.sub("\r+\n?", "\n", text.lstrip("\ufeff")))
+    heading, text = _without_headings(text) if headed else ("", text)
+    _check_plain(name, text)
+    text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    text = re.sub(r"[-=]>|[→|]", " ", text).strip()
     text = "/".join(part.strip(" ") for part in text.split("/"))
+    text = re.sub(rf"\(({_NUMBER}/{_NUMBER})\)", r"\1", text)
     factor = divisor = 1.0
     if match := _FACTOR.match(text):
         factor, text = _cell(name, 1, match[1]), text[match.end() :]
@@ -50,26 +72,57 @@ def parse_rows(name: str, text: str) -> list[list[float]]:
             raise EnhanceError(f"{name} is divided by zero.")
     text = re.sub(r"^(np\.|numpy\.)?array", "", text)
     bracketed = len(re.findall(r"[\[({]", text)) > 1
-    lines = re.split(r"[\])}]" if bracketed else r"[\r\n]", text)
+    lines = re.split(r"[\])}]" if bracketed else "\n", text)
     lines = [line for line in (re.sub(r"[\[\](){}]", " ", line) for line in lines) if _filled(line)]
     if len(lines) == 1:
         lines = [line for line in lines[0].split(";") if _filled(line)]
     if not lines:
         raise EnhanceError(f"{name} is empty; type numbers, one row to a line.")
-    return [
+    rows = [
         [_cell(name, row, cell) * factor / divisor for cell in _cells(name, row, line)]
         for row, line in enumerate(lines, 1)
     ]
+    return [row[::-1] for row in rows] if _SECOND_COLUMN.match(heading) else rows
+
+
+def _without_headings(text: str) -> tuple[str, str]:
+    """The last heading, and the text below it."""
+    lines, heading, start = text.split("\n"), "", 0
+    for index, line in enumerate(lines[:-1]):
+        words = line.strip(' ,;\t"')
+        if re.search(r"[\d¼-¾⅐-⅞]", line) or _NO_VALUE.fullmatch(words):
+            break
+        if any(map(str.isalpha, words)):
+            heading, start = words, index + 1
+    return heading, "\n".join(lines[start:])
+
+
+def _check_plain(name: str, text: str) -> None:
+    text = text.strip()
+    for pattern, doubt in _DOUBTFUL.items():
+        if match := re.search(pattern, text):
+            row = sum(map(_filled, text[: match.end()].split("\n")))
+            raise EnhanceError(f"{name}, row {row}: {match[0][:30]!r} {doubt}.")
+    # A column of 10 and 25.000 was not printed with three decimals.
+    ends = re.findall(r"(?<![\d.])[\d.]+(?=[ \t;]*$)", text, re.MULTILINE)
+    dotted = [end for end in ends if "." in end]
+    grouped = all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", end) for end in dotted)
+    if grouped and len(dotted) < len(ends) and (odd := [x for x in dotted if x.endswith("0")]):
+        raise EnhanceError(
+            f"{name}, row {ends.index(odd[0]) + 1}: {odd[0]!r} may mean {float(odd[0]):g} or "
+            f"{odd[0].replace('.', '')}. Write one of those."
+        )
+    # In one column, position is level: to skip an empty cell would shift all that follow.
+    cells = [line.strip() for line in text.split("\n")]
+    if all(re.fullmatch(r"[^\s,;\[\]]*", cell) for cell in cells):
+        spaced = not any(cells[1::2])
+        for row, cell in enumerate(cells[:: 1 + spaced], 1):
+            if text and cell in ("", '""'):
+                raise EnhanceError(f"{name}, row {row}: a cell is empty; write 0 for no value.")
 
 
 def _filled(line: str) -> bool:
     return bool(line.strip(" ,;\t\r\n"))
-
-
-def _vulgar(name: str, match: re.Match[str]) -> str:
-    if match.string[match.start() - 1 : match.start()].isdigit():
-        raise EnhanceError(f"{name} has a mixed fraction; write 1½ as 3/2 or 1.5.")
-    return match[0]
 
 
 def _cells(name: str, row: int, line: str) -> list[str]:
@@ -99,9 +152,11 @@ def _cell(name: str, row: int, cell: str) -> float:
     return value
 
 
-def as_table(name: str, value: Any) -> np.ndarray[Any, np.dtype[np.float64]]:
+def as_table(
+    name: str, value: Any, *, headed: bool = False
+) -> np.ndarray[Any, np.dtype[np.float64]]:
     """Text or nested numbers as an array of finite floats."""
-    rows = parse_rows(name, value) if isinstance(value, str) else value
+    rows = parse_rows(name, value, headed=headed) if isinstance(value, str) else value
     if isinstance(rows, list | tuple) and all(isinstance(r, list | tuple) for r in rows):
         lengths = [len(row) for row in rows]
         usual = max(lengths, key=lengths.count) if len(lengths) < 1000 and lengths else None
