@@ -50,6 +50,23 @@ def test_cancel_keeps_finished_results_only(tmp_path, sources):
     assert not list((tmp_path / "out").glob(".*"))
 
 
+def test_overall_progress_runs_once_from_start_to_end(tmp_path, sources):
+    reports = []
+    with watch(Monitor(lambda *report: reports.append(report))):
+        list(plan_batch(recipe_of("negative"), sources, tmp_path / "out").run(overall=True))
+    assert (reports[0], reports[-1][0]) == (("File 1 of 3", 0), "File 3 of 3")
+    assert all(int(label[5]) - 1 <= 3 * done <= int(label[5]) for label, done in reports)
+
+
+def test_a_recipe_names_the_axes_that_a_file_leaves_unnamed(tmp_path):
+    data = np.array([[[0, 1]], [[0, 200]]], np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", data, metadata=None, photometric="minisblack")
+    recipe = recipe_of("stretch", axes="CYX")
+    (outcome,) = plan_batch(recipe, [tmp_path / "a.tif"], tmp_path / "b.tif").run()
+    result = ne.read_image(outcome.target)
+    assert (result.axes, result.data.tolist()) == ("CYX", [[[0, 255]], [[0, 255]]])
+
+
 def test_a_stale_depth_in_a_lazy_file_is_no_error(tmp_path):
     data = ONES.copy()
     data[1, 0, 0] = 5000  # in a plane that is not sampled

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 
@@ -35,7 +37,7 @@ def read(path: Path) -> ImageFile:
     # Without colour profiles and the like, libpng has nothing to adjust and nothing to warn of.
     needed = {b"IHDR", b"IDAT", b"IEND"} | ({b"PLTE", b"tRNS"} if kind == _PALETTE else set())
     bare = b"".join(_chunk(name, body) for name, body in chunks if name in needed)
-    data = imagecodecs.png_decode(SIGNATURE + bare)
+    data = _decoded(SIGNATURE + bare)
     depth = None
     if kind == _GREY and bits < 8:  # libpng has spread the levels over 0..255
         data, depth = (data > 0 if bits == 1 else data >> (8 - bits)), bits
@@ -46,6 +48,18 @@ def read(path: Path) -> ImageFile:
     notes = (body for name, body in chunks if name == b"tEXt" and body.startswith(_NOTE_START))
     text = next(notes, b"").removeprefix(_NOTE_START).decode("latin-1")
     return note.restore(ImageFile(data, "YXS"[: data.ndim], bit_depth=depth), text)
+
+
+def _decoded(content: bytes) -> Any:
+    def matters(record: logging.LogRecord) -> bool:
+        # libpng warns of interlacing, and then handles it.
+        return "Interlace handling" not in record.getMessage()
+
+    logging.getLogger("imagecodecs").addFilter(matters)
+    try:
+        return imagecodecs.png_decode(content)
+    finally:
+        logging.getLogger("imagecodecs").removeFilter(matters)
 
 
 def objection(image: ImageFile) -> str | None:

@@ -1,0 +1,83 @@
+"""Assembling the commands, and turning their endings into exit statuses."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from importlib.metadata import version
+
+from cyclopts import App, CycloptsError, Parameter
+
+from napari_enhance._cli.apply import apply_command
+from napari_enhance._cli.arguments import tidied
+from napari_enhance._cli.listing import list_operations
+from napari_enhance._cli.running import run
+from napari_enhance._cli.stats import stats
+from napari_enhance._cli.terminal import INTERRUPTED, OK, REFUSED, say
+from napari_enhance._cli.view import view
+from napari_enhance._engine.catalogue import find_operation
+from napari_enhance._engine.errors import EnhanceError
+
+_HELP = """Enhance microscopy images exactly, from one file to whole folders.
+
+Exit status: 0 if all went well, 1 if some files failed, 2 if nothing was started.
+"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and give its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        # Qt's event loop would put off a Python handler, and the viewer has its own way to end.
+        with nullcontext() if words[:1] == ["view"] else _ending_like_ctrl_c():
+            return _dispatch(words)
+    except CycloptsError:  # it has printed its own message
+        return REFUSED
+    except (EnhanceError, OSError) as error:
+        if not isinstance(error, BrokenPipeError):
+            say(f"Error: {error}", "red")
+        return REFUSED
+    except KeyboardInterrupt:
+        writes = words[:1] in (["apply"], ["run"])
+        say("Stopped." + " Finished results are kept; --resume goes on from here." * writes)
+        return INTERRUPTED
+
+
+def _dispatch(words: list[str]) -> int:
+    parameters = {}
+    if words[:1] == ["apply"] and words[1:] and not words[1].startswith("-"):
+        words[1] = words[1].replace("-", "_")
+        parameters = find_operation(words[1]).parameters
+    command, bound, _ = _app().parse_args(tidied(words, parameters), exit_on_error=False)
+    return int(command(*bound.args, **bound.kwargs) or OK)
+
+
+def _app() -> App:
+    app = App(
+        "napari-enhance",
+        help=_HELP,
+        version=version("napari-enhance"),
+        default_parameter=Parameter(negative=(), show_default=False),
+    )
+    app.command(apply_command())
+    app.command(run, usage="Usage: napari-enhance run RECIPE INPUT... -o OUT [OPTIONS]")
+    app.command(stats, usage="Usage: napari-enhance stats FILE... [OPTIONS]")
+    app.command(view, usage="Usage: napari-enhance view [FILE...]")
+    app.command(list_operations, name="list")
+    return app
+
+
+@contextmanager
+def _ending_like_ctrl_c() -> Iterator[None]:
+    """A job scheduler's SIGTERM then also removes the unfinished output."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

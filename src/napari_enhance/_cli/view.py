@@ -1,0 +1,57 @@
+"""The `view` command, the only one that loads napari and Qt."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from napari_enhance._batch import find_images
+from napari_enhance._cli.terminal import OK, SOME_FAILED, say
+from napari_enhance._engine.errors import EnhanceError
+
+
+def view(files: Annotated[list[str] | None, Parameter(name="FILE")] = None, /) -> int:
+    """Open napari with the Enhance panel, and images with their calibration.
+
+    Parameters
+    ----------
+    files
+        Images, folders of them, or patterns such as "plate/*.tif".
+    """
+    paths = find_images(files or ())
+    _check_desktop()
+    import napari
+
+    from napari_enhance._layers.files import add_opened, open_file
+
+    viewer, status = napari.Viewer(), OK
+    for path in paths:
+        try:
+            add_opened(viewer, open_file(path))
+        except EnhanceError as error:
+            say(error, "red")
+            status = SOME_FAILED
+    viewer.window.add_plugin_dock_widget("napari-enhance", _panel_name())
+    napari.run()
+    return status
+
+
+def _check_desktop() -> None:
+    """Without a screen, Qt would abort the process."""
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
+        raise EnhanceError("view needs a screen, and DISPLAY is not set. Other commands need none.")
+    try:
+        import qtpy  # noqa: F401
+    except ImportError as error:
+        raise EnhanceError('view needs Qt: pip install "napari-enhance[qt]"') from error
+
+
+def _panel_name() -> str:
+    from npe2 import PluginManager
+
+    widgets = PluginManager.instance().get_manifest("napari-enhance").contributions.widgets or ()
+    return next(w.display_name for w in widgets if w.command == "napari-enhance.enhance_panel")
