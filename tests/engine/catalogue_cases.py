@@ -101,9 +101,9 @@ def noise(shape, dtype="uint16", seed=0):
 def tiles_of(side):
     """Make the runner cut even a tiny image into tiles, along every axis that it may."""
 
-    def tile(step, shape):
+    def tile(step, shape, pixels):
         whole = {1, *(dim % len(shape) for dim in step.whole)}
         return tuple(n if d in whole else min(n, side if d else 1) for d, n in enumerate(shape))
 
-    with patch.object(Step, "tile", tile):
+    with patch.object(Step, "tile_of", tile):
         yield

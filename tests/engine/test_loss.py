@@ -50,6 +50,11 @@ def test_of_planes_with_their_own_curves_the_worst_counts():
     assert found.merged == 252
 
 
+def test_a_custom_mask_is_fit_for_measuring_only_if_it_averages():
+    assert lost("correlate", LEVELS, kernel="1 2 1").linear
+    assert not lost("correlate", LEVELS, kernel="-1 3 -1").linear
+
+
 @pytest.mark.parametrize("case", [case for case in CASES if not case.changes], ids=str)
 def test_what_is_called_clipped_lies_at_an_end_of_the_result(case):
     job = case.plan(noise((3, 3, 9, 11)), "TCYX")

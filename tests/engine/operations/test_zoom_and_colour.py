@@ -90,3 +90,9 @@ def test_false_color(rng):
     assert_array_equal(
         ne.false_color(result, red=2, green=1, blue=0, axes="TYXS"), result[..., ::-1]
     )
+
+
+def test_pseudocolor_spans_a_chosen_range_and_holds_its_end_colours_beyond():
+    image = np.array([[0, 500, 628, 755, 4095]], np.uint16)
+    painted = ne.pseudocolor(image, colormap="gray", in_range=(500, 755))
+    assert painted[0, :, 0].tolist() == [0, 0, 128, 255, 255]

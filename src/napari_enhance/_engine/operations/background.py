@@ -9,7 +9,7 @@ from numpy.polynomial.legendre import legvander
 from ..declaration import Family, Reach, operation
 from ..kernels.extremes import window_maximum, window_minimum
 from ..options import MeasuredOptions, PointOptions
-from ..parameters import Glance, Image, Number
+from ..parameters import Flag, Glance, Image, Number
 from ..runner.layout import SAMPLE
 from ..runner.regions import Array, along, everything, overlap, relative
 from ..runner.rounding import as_float
@@ -84,6 +84,12 @@ def _first_size(glance: Glance) -> int:
     return min(max(min(glance.shape) // 8, 15), 201) | 1
 
 
+def _looks_light(glance: Glance) -> bool:
+    """Most pixels are background, and the objects are the histogram's longer tail."""
+    dark, middle, bright = map(glance.percentile, (1, 50, 99))
+    return middle > glance.share(0.6) or middle - dark > 1.25 * (bright - middle)
+
+
 @operation(
     "Subtract background",
     Family.ILLUMINATION,
@@ -106,7 +112,7 @@ def subtract_background(
         ),
     ] = 51,
     method: Literal["opening", "gaussian", "polynomial"] = "opening",
-    light_background: bool = False,
+    light_background: Annotated[bool, Flag(start=_looks_light)] = False,
     mode: Literal["subtract", "divide", "background"] = "subtract",
     degree: Annotated[
         int, Number(minimum=0, maximum=8, whole=True, when=("method", ("polynomial",)))

@@ -10,7 +10,7 @@ import numpy as np
 from ..declaration import Family, Reach, operation
 from ..errors import EnhanceError, nearest_name
 from ..options import RoiOptions, TypeOptions
-from ..parameters import ChannelIndex, Number, Text
+from ..parameters import ChannelIndex, Glance, Level, Number, Numbers, Text
 from ..runner.layout import CHANNEL, SAMPLE
 from ..runner.regions import Array, Region, along
 from ..runner.rounding import Target
@@ -60,12 +60,21 @@ class _Painted(Step):
         return self.grey.unrounded(tile.values, 0), tile.inside
 
 
+def _first_range(glance: Glance) -> tuple[float, float] | None:
+    """A dim image would be painted in nearly one colour."""
+    low, high = glance.percentile(0.1), glance.percentile(99.9)
+    return (low, high) if 0 < high - low < (glance.hi - glance.lo) / 2 else None
+
+
 @operation("Pseudocolour", Family.COLOUR, Reach.POINT, linear=False)
 def pseudocolor(
     image: Source,
     *,
     colormap: Annotated[str, Text(examples=COLORMAPS, start="viridis")],
     slices: Annotated[int | None, Number(minimum=1, maximum=256, whole=True, usual=(2, 32))] = None,
+    in_range: Annotated[
+        Sequence[float] | None, Numbers(Level(), (2,), order="<", start=_first_range)
+    ] = None,
     **_: Unpack[RoiOptions],
 ) -> Step:
     """Paint the grey levels with a colour map.
@@ -79,6 +88,8 @@ def pseudocolor(
         The name of a colour map, from matplotlib, ImageJ and many other collections.
     slices
         Paint this many flat bands. By default the colours run smoothly.
+    in_range
+        The levels that the map spans, in place of the whole range.
 
     Examples
     --------
@@ -92,12 +103,12 @@ def pseudocolor(
         )
     count = slices or 256
     palette = np.vstack([_palette(colormap, count), np.zeros(3, np.uint8)])
-    lo, hi = image.range
+    lo, hi = in_range or image.range
     # A whole level is a band one unit wide, so the top one ends at hi + 1.
     top = hi if image.dtype.kind in "fb" or hi - lo < count - 1 else hi + 1
     return _Painted(
         Point(lambda r: bin_of(r, lo, top, count)),
-        Point(ramp(lo, hi, 0, 255)),
+        Point(ramp(*image.range, 0, 255)),
         palette,
         dtype=_BYTES.dtype,
         layout=image.layout.resized(SAMPLE, 3),

@@ -1,6 +1,6 @@
 """Filters that sharpen or find edges, and custom masks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
@@ -47,7 +47,11 @@ def _less_mean(image: Source, size: Size, own: float) -> Window:
     )
 
 
-@operation("Custom mask", Family.FILTER, Reach.WINDOW, linear=True)
+def _only_averages(values: Mapping[str, Any]) -> bool:
+    return bool(np.min(values["kernel"]) >= 0)
+
+
+@operation("Custom mask", Family.FILTER, Reach.WINDOW, linear=_only_averages)
 def correlate(
     image: Source,
     *,

@@ -1,0 +1,105 @@
+"""Write the part of docs/operations.md below its marker, from the declarations."""
+
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+
+from docstring_parser import DocstringStyle, parse
+
+import napari_enhance as ne
+from napari_enhance._engine.catalogue import all_operations
+from napari_enhance._engine.declaration import (
+    MEASUREMENTS,
+    Declaration,
+    Family,
+    Operation,
+    Parameter,
+)
+from napari_enhance._engine.options import OPTIONS
+from napari_enhance._engine.parameters import Choice
+
+PATH = Path(__file__).parents[1] / "docs" / "operations.md"
+MARKER = (
+    "<!-- The rest is made by scripts/make_reference.py. Change the docstrings, and run it. -->"
+)
+_EVERYWHERE = ("axes", "bit_depth", "value_range")
+_LINEARITY = {True: "Linear", False: "Not linear"}
+
+
+def _code(value: object) -> str:
+    return f"`{value!r}`".replace("'", '"')
+
+
+def _parameter_row(declared: Declaration, parameter: Parameter) -> str:
+    text = declared.help(parameter.name)
+    if isinstance(parameter.kind, Choice):
+        text += f" One of {', '.join(map(_code, parameter.kind.options))}."
+    default = "required" if parameter.required else _code(parameter.default)
+    return f"| `{parameter.name}` | {default} | {text.replace('|', '&#124;')} |"
+
+
+def _entry(declared: Declaration) -> Iterator[str]:
+    yield f"### {declared.name}"
+    title = f"**{declared.title}.** " if isinstance(declared, Operation) else ""
+    yield title + declared.summary
+    yield declared.description
+    parameters = declared.parameters.values()
+    if rows := [_parameter_row(declared, p) for p in parameters if not p.shared]:
+        yield "\n".join(["| Parameter | Default | Meaning |", "|---|---|---|", *rows])
+    facts = []
+    if options := [f"`{p.name}`" for p in parameters if p.shared and p.name not in _EVERYWHERE]:
+        facts.append(f"Options: {', '.join(options)}.")
+    if isinstance(declared, Operation):
+        linear = declared.linear
+        facts.append("Linear for some values." if callable(linear) else f"{_LINEARITY[linear]}.")
+    yield " ".join(facts)
+    yield f"```pycon\n{declared.example}\n```"
+
+
+def _frequency_response() -> Iterator[str]:
+    """It takes no image, so it has no declaration."""
+    text = inspect.getdoc(ne.frequency_response)
+    parsed = parse(text, DocstringStyle.NUMPYDOC)
+    yield "### frequency_response"
+    yield f"`frequency_response(kernel, size=64)`. {parsed.short_description}"
+    yield parsed.long_description
+    yield "```pycon\n" + text.partition("Examples\n--------\n")[2] + "\n```"
+
+
+def _links(names: list[str]) -> str:
+    return ", ".join(f"[{name}](#{name})" for name in names)
+
+
+def _paragraphs() -> Iterator[str]:
+    families = {f: [o for o in all_operations() if o.family is f] for f in Family}
+    yield "## Options"
+    yield (
+        "Every operation takes `axes`, `bit_depth` and `value_range`. "
+        "Each entry below lists which of the others it takes."
+    )
+    rows = [f"| `{name}` | {_code(value)} | {text} |" for name, (value, text) in OPTIONS.items()]
+    yield "\n".join(["| Option | Default | Meaning |", "|---|---|---|", *rows])
+    yield "## Index"
+    rows = [f"| {f.value} | {_links([o.name for o in ops])} |" for f, ops in families.items()]
+    rows.append(f"| Measurements | {_links([*MEASUREMENTS, 'frequency_response'])} |")
+    yield "\n".join(["| Family | Functions |", "|---|---|", *rows])
+    for family, operations in families.items():
+        yield f"## {family.value}"
+        picture = f"images/gallery-{family.value.lower()}.png"
+        yield f"![{family.value}: simulated images before and after]({picture})"
+        for operation in operations:
+            yield from _entry(operation)
+    yield "## Measurements"
+    yield "A field is a number, or an array if there are channels or `per_frame` is set."
+    for declared in MEASUREMENTS.values():
+        yield from _entry(declared)
+    yield from _frequency_response()
+
+
+def reference_text() -> str:
+    written = PATH.read_text(encoding="utf-8").partition(MARKER)[0]
+    return written + "\n\n".join([MARKER, *filter(None, _paragraphs())]) + "\n"
+
+
+if __name__ == "__main__":
+    PATH.write_text(reference_text(), encoding="utf-8", newline="\n")
