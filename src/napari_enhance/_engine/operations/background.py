@@ -87,7 +87,7 @@ def _first_size(glance: Glance) -> int:
 def _looks_light(glance: Glance) -> bool:
     """Most pixels are background, and the objects are the histogram's longer tail."""
     dark, middle, bright = map(glance.percentile, (1, 50, 99))
-    return middle > glance.share(0.6) or middle - dark > 1.25 * (bright - middle)
+    return middle > glance.share(0.55) or middle - dark > 1.25 * (bright - middle)
 
 
 @operation(
