@@ -1,6 +1,5 @@
 """Steps as data: record, save, load, replay and describe them."""
 
-from .editing import rearranged
 from .recipe import Recipe, Replay, branch_to, joined, recipe_of, record, replay, steps_of
 from .regions import Drawing, Outline, PixelMask
 from .steps import Branch, Input, Step
@@ -16,7 +15,6 @@ __all__ = [
     "Step",
     "branch_to",
     "joined",
-    "rearranged",
     "recipe_of",
     "record",
     "replay",

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from .steps import Branch, Step, branches_of
+from napari_enhance._engine.declaration import Family
+from napari_enhance._engine.parameters import Axis
+
+from .fitting import letter_of, range_of
+from .steps import DESCRIPTIONS, Branch, Step, branches_of
 
 
 def branch_between(ours: Sequence[Step], theirs: Sequence[Step]) -> Branch:
@@ -43,6 +48,39 @@ def rearranged(steps: Sequence[Step], order: Sequence[int]) -> tuple[Step, ...]:
 
 def switched_on(steps: Sequence[Step]) -> tuple[Step, ...]:
     return rearranged(steps, [index for index, step in enumerate(steps) if step.enabled])
+
+
+def loosened(steps: Sequence[Step], before: Step | None = None) -> tuple[Step, ...]:
+    """Without the axes and ranges that steps only took over, so that they suit any place.
+
+    `before` is a step that was given the same image as the first of them.
+    """
+    found = []
+    for step in steps:
+        branches = {
+            name: Branch(after=value.after, steps=loosened(value.steps, steps[value.after]))
+            for name, value in step.parameters.items()
+            if isinstance(value, Branch)
+        }
+        found.append(_loosened(step, before or step).changed(**branches))
+        before = step if step.enabled or before is None else before
+    return tuple(found)
+
+
+def _loosened(step: Step, before: Step) -> Step:
+    axes, earlier = step.values["axes"] or "", before.values["axes"] or ""
+    relabelled = len(axes) == len(earlier) and axes != earlier
+    if not relabelled or before.declared.family is Family.COLOUR:
+        letters = {
+            name: letter_of(step.values[name], axes)
+            for name, parameter in step.declared.parameters.items()
+            if isinstance(parameter.kind, Axis) and axes
+        }
+        step = step.changed(**letters, axes=None)
+    if range_of(step) in (range_of(before), (None, None)):
+        step = replace(step.changed(bit_depth=None, value_range=None), image_type=None)
+    kept = {n: v for n, v in step.parameters.items() if v is not None or n not in DESCRIPTIONS}
+    return replace(step, parameters=kept)
 
 
 def _starts(steps: Sequence[Step]) -> list[int]:

@@ -59,12 +59,16 @@ def range_of(step: Step) -> Range:
     return step.parameters.get("bit_depth"), step.parameters.get("value_range")
 
 
-def with_range(image: Described, steps: tuple[Step, ...], bit_depth: int | None) -> Described:
-    """The caller's depth prevails. Else the first step that ran on this type may tell the range."""
-    tuned = next((range_of(step) for step in steps if step.image_type == image.type), None)
+def introduced(image: Described, steps: tuple[Step, ...], bit_depth: int | None) -> Described:
+    """What the raw image does not say about itself, its first step may, even if switched off."""
+    first = steps[0].values if steps else {}
+    axes = (first.get("axes") or "").upper()
+    if image.axes is None and len(axes) == len(image.data.shape) and _agree_on_colour(axes, image):
+        image = replace(image, axes=axes)
+    tuned = range_of(steps[0]) if steps and steps[0].image_type in (None, image.type) else None
     if bit_depth is not None:
         return replace(image, bit_depth=bit_depth, value_range=None, replaces=tuned)
-    if any(image.range) or tuned is None:
+    if tuned is None or not any(tuned):
         return image
     return replace(image, bit_depth=tuned[0], value_range=tuned[1])
 
@@ -74,10 +78,13 @@ def fitted(step: Step, image: Described) -> tuple[Step, list[str]]:
     values, notes = step.values, []
     recorded = values["axes"] and values["axes"].upper()
     axes = values["axes"] = _axes_for(step, recorded, image)
+    if recorded and axes and "C" in axes and "C" not in recorded:
+        channels = image.data.shape[axes.index("C")]
+        notes += [f"was tuned on one channel and ran on each of {channels}"] * (channels > 1)
     letters = _frame_letters(recorded, axes) if recorded and axes else {}
     for name, value in values.items():
         if isinstance(step.declared.parameters[name].kind, Axis) and axes:
-            letter = _letter(value, recorded or axes)
+            letter = letter_of(value, recorded or axes)
             values[name] = letters.get(letter, letter) if isinstance(letter, str) else letter
             if values[name] != letter:
                 notes.append(f"ran along {values[name]}, as there is no {letter}")
@@ -129,5 +136,5 @@ def _frame_letters(recorded: str, axes: str) -> dict[str, str]:
     return dict(zip(gone, new, strict=True)) if len(gone) == len(new) else {}
 
 
-def _letter(axis: int | str, axes: str) -> int | str:
+def letter_of(axis: int | str, axes: str) -> int | str:
     return axes[axis] if isinstance(axis, int) and -len(axes) <= axis < len(axes) else axis

@@ -17,8 +17,8 @@ from napari_enhance._engine.runner.job import Job, Placement
 from napari_enhance._engine.runner.layout import Layout, default_axes
 
 from .editing import branch_between, chained
-from .fitting import Described, with_range
-from .running import Run, check_bound
+from .fitting import Described, introduced
+from .running import Run, bound_inputs
 from .script import as_python
 from .steps import Branch, Region, Step, inputs_of, naming, read_image_value
 from .storage import FORMAT, load_json, read_document, save_json
@@ -187,15 +187,15 @@ def replay(
     guard: Callable[[RangeError], None] | None = None,
 ) -> Replay:
     """`Recipe.apply`, with all that is known about the result. `guard` is as for `Job.lazy`."""
-    steps, given = steps_of(recipe), inputs or {}
-    check_bound(steps, given)
+    if not isinstance(inputs, Mapping | None):
+        raise EnhanceError('Give inputs by name, as in inputs={"dark": image}.')
+    steps = steps_of(recipe)
+    run = Run(bound_inputs(steps, inputs or {}), lazy, guard)
     source = Described.of("image", image)
     if axes is not None:
         axes = Layout.of(source.data.shape, Text(examples=("TYX",)).check("axes", axes)).axes
         source = replace(source, axes=axes, axes_stated=True)
-    bound = {name: Described.of(f"The input {name!r}", given[name]) for name in recipe.inputs}
-    run = Run(bound, lazy, guard)
-    stage = run.through(steps, with_range(source, steps, bit_depth))
+    stage = run.through(steps, introduced(source, steps, bit_depth))
     result = stage.image
     untouched = stage.job is None and isinstance(result.data, np.ndarray)
     return Replay(
@@ -205,7 +205,7 @@ def replay(
         result.value_range,
         stage.placement,
         recipe_of(stage.steps, __version__),
-        tuple(run.notes),
+        tuple(f"Step {index + 1} {note}." for note, index in run.notes.items()),
         stage.job,
         stage.linear,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
@@ -52,5 +53,5 @@ def _first_fault(error: ValidationError) -> str:
         return f"{place} is missing."
     if fault["type"] == "value_error":
         return f"{place}: {fault['ctx']['error']}".removeprefix(": ")
-    wanted = fault["msg"].replace("Input", "it").replace("tuple", "list").replace("Tuple", "it")
+    wanted = re.sub(r"^\w+ should", "it should", fault["msg"]).replace("tuple", "list")
     return f"{place or 'The value'} is {reprlib.repr(fault['input'])}, but {wanted}."

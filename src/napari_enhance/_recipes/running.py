@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -44,14 +45,20 @@ class Stage:
         return cls(image, tuple(Placement(axis, 1, 0) for axis in range(len(image.data.shape))))
 
 
-def check_bound(steps: tuple[Step, ...], given: Mapping[str, Any]) -> None:
-    for name in inputs_of(steps):
-        if name not in given:
-            spare = [key for key in given if key not in inputs_of(steps)]
+def bound_inputs(steps: tuple[Step, ...], given: Mapping[str, Any]) -> dict[str, Described]:
+    """Names that look alike are alike: macOS spells accents in its own way."""
+    alike = {normalize("NFKC", str(key)): key for key in given}
+    names, bound = inputs_of(steps), {}
+    for name in names:
+        key = name if name in given else alike.get(normalize("NFKC", name))
+        if key is None:
+            spare = [key for key in given if key not in names]
             hint = f" It was given {', '.join(map(repr, spare))}." if spare else ""
             raise EnhanceError(
                 f"The recipe needs the input {name!r}. Give it as inputs={{{name!r}: image}}.{hint}"
             )
+        bound[name] = Described.of(f"The input {name!r}", given[key])
+    return bound
 
 
 @dataclass(eq=False)
@@ -59,14 +66,15 @@ class Run:
     inputs: Mapping[str, Described]
     lazy: bool = False
     guard: Callable[[RangeError], None] | None = None
-    notes: list[str] = field(default_factory=list)
+    # Each remark, with the first step that it applies to.
+    notes: dict[str, int] = field(default_factory=dict)
 
     def through(self, steps: tuple[Step, ...], image: Described, *, own: bool = True) -> Stage:
         """`own` is False for the steps of a branch, which report under the step that needs it."""
         stage = Stage.first(image)
         # Only the images that a branch starts from are kept, so that the rest can be freed.
         starts = {branch.after for step in steps for branch in branches_of(step)}
-        branches = _Branches(self)
+        branches, as_recorded = _Branches(self), False
         for index, step in enumerate(steps):
             if index in starts:
                 branches.starts[index] = stage.image
@@ -76,15 +84,19 @@ class Run:
             several = own and len(steps) > 1
             monitor = _labelled(f"Step {index + 1} of {len(steps)}") if several else current()
             with naming_step(index, step.operation), watch(monitor):
+                if several:
+                    monitor.report("Starting", 0)
                 monitor.check()
                 stage = replace(stage, job=None)
                 resolved, notes = fitted(step, stage.image)
                 stage = self._after(resolved, stage, branches)
-                if step.parameters.get("axes") == resolved.values["axes"] == stage.image.axes:
-                    # All is as recorded, so other axes in the next step were the user's choice.
-                    stage = replace(stage, image=replace(stage.image, axes_stated=False))
-            if own:
-                self.notes += [f"Step {index + 1} {note}." for note in notes]
+            if step.values["axes"]:
+                as_recorded = step.values["axes"].upper() == resolved.values["axes"]
+            if as_recorded:
+                # Then other axes in the next step were the user's choice.
+                stage = replace(stage, image=replace(stage.image, axes_stated=False))
+            for note in notes if own else ():
+                self.notes.setdefault(note, index)
         return stage
 
     def _after(self, step: Step, stage: Stage, branches: _Branches) -> Stage:

@@ -19,6 +19,8 @@ from .records import Index, Record
 from .regions import Drawing, PixelMask
 
 MAX_STEPS = 1000
+# These values describe the image rather than the operation.
+DESCRIPTIONS = ("axes", "bit_depth", "value_range")
 Region: TypeAlias = Drawing | PixelMask
 
 
@@ -95,6 +97,9 @@ class Branch(Record):
         return {"after": self.after, "steps": _written(self.steps)}
 
 
+Operand: TypeAlias = Input | Branch | Region
+
+
 class _WrittenStep(Record):
     operation: StrictStr
     parameters: dict[str, Any] = Field(default={})
@@ -105,9 +110,14 @@ class _WrittenStep(Record):
 def read_steps(data: Any) -> tuple[Step, ...]:
     if not isinstance(data, list | tuple):
         raise EnhanceError(f"steps is {reprlib.repr(data)}, but it should be a list.")
-    if len(data) > MAX_STEPS:
-        raise EnhanceError(f"There are {len(data):,} steps; a recipe has at most {MAX_STEPS:,}.")
-    return tuple(map(_read_step, range(len(data)), data))
+    steps = tuple(map(_read_step, range(MAX_STEPS + 1), data))
+    if _count(steps) > MAX_STEPS:
+        raise EnhanceError(f"There are too many steps; a recipe has at most {MAX_STEPS:,} in all.")
+    return steps
+
+
+def _count(steps: Sequence[Step]) -> int:
+    return len(steps) + sum(_count(branch.steps) for step in steps for branch in branches_of(step))
 
 
 def _read_step(index: int, data: Any) -> Step:
@@ -183,9 +193,9 @@ def _written(value: Any) -> Any:
     return list(map(_written, value)) if isinstance(value, list | tuple) else value
 
 
-def operands_of(step: Step) -> dict[str, Input | Branch | Region]:
+def operands_of(step: Step) -> dict[str, Operand]:
     """Its values that stand for images."""
-    return {n: v for n, v in step.parameters.items() if isinstance(v, Input | Branch | Region)}
+    return {n: v for n, v in step.parameters.items() if isinstance(v, Operand)}
 
 
 def branches_of(step: Step) -> list[Branch]:

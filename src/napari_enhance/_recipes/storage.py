@@ -115,6 +115,8 @@ def _syntax_fault(error: json.JSONDecodeError) -> str:
         hint = 'Use straight double quotes (").'
     elif rest.startswith(("//", "/*", "#")):
         hint = "Remove the comment."
+    elif rest.startswith("```"):
+        hint = "Remove the lines of backticks."
     elif rest.startswith(("True", "False", "None")):
         hint = "Write true, false and null."
     elif rest[:1].isspace() and not rest[:1].isascii():

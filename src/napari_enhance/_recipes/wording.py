@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from napari_enhance._engine.declaration import Parameter
 from napari_enhance._engine.parameters import Axis, FrameRange, Numbers, Table
 
 from .editing import switched_on
+from .fitting import letter_of
+from .phrases import NAMES, NEUTRAL, PHRASES, UNSET
 from .regions import Drawing, PixelMask
-from .steps import Branch, Input, Step
+from .steps import DESCRIPTIONS, Input, Operand, Step
 
-_PEOPLE = ("Gaussian", "Laplacian")
 _MOST_NUMBERS = 50
-_FLAGS = {"volume": "in 3-D", "per_frame": "measured per frame"}
+_ABOUT_THE_IMAGE = (*DESCRIPTIONS, "reference_axes")
+_PER_AXIS = ("size", "tile_size", "sigma", "factor")
+# These read as part of the operation's name: subtraction of “dark”.
+_OBJECTS = ("other", "reference")
 
 
 def title_of(step: Step) -> str:
@@ -25,41 +28,46 @@ def title_of(step: Step) -> str:
     return title + words[len(title) :] if words.startswith(f"{title.lower()} ") else title
 
 
-def details_of(step: Step) -> list[str]:
-    """The values that decide the result, without those that only describe the image."""
-    values, details = step.values, []
+def details_of(step: Step) -> dict[str, str]:
+    """A phrase for each value that decides the result."""
+    values, details = step.values, {}
+    names, meaning = UNSET.get(step.operation, ((), ""))
     for name, parameter in step.declared.parameters.items():
         value, when = values[name], parameter.kind.when
-        usual = (parameter.shared or parameter.kind.rare) and value == parameter.default
+        quiet = parameter.shared or parameter.kind.rare or f"{step.operation}.{name}" in NEUTRAL
         idle = when is not None and values[when[0]] not in when[1]
-        about_image = name in ("axes", "bit_depth", "value_range", "reference_axes")
-        if not (
-            value is None or usual or idle or about_image or value is parameter.default is False
-        ):
-            details.append(_detail(parameter, value))
-    return details
+        if name in names[:1] and all(values[other] is None for other in names):
+            details[name] = meaning
+        elif not (value is None or idle or (quiet and value == parameter.default)):
+            details[name] = _detail(step, name, value)
+    return {name: text for name, text in details.items() if text and name not in _ABOUT_THE_IMAGE}
 
 
-def _detail(parameter: Parameter, value: Any) -> str:
-    name, kind = parameter.name, parameter.kind
-    label = name.replace("_", " ")
-    if isinstance(value, Input | Branch | Drawing | PixelMask):
-        lead = {"roi": "within", "other": "with"}.get(name, label)
-        return f"{lead} {image_in_words(value)}"
-    if isinstance(value, bool) and name != "other":
-        return _FLAGS.get(name, label) if value else f"{label} off"
-    if name in ("dtype", "other"):
-        return f"{'as' if name == 'dtype' else 'with'} {_spelt(value)}"
-    if isinstance(kind, Axis):
-        return f"along {value}" if isinstance(value, str) else f"along axis {value}"
+def _detail(step: Step, name: str, value: Any) -> str:
+    parameter, label = step.declared.parameters[name], name.replace("_", " ")
+    if isinstance(parameter.kind, Axis):
+        letter = letter_of(value, step.values["axes"] or "")
+        return f"along {letter}" if isinstance(letter, str) else f"along axis {letter}"
+    phrase = PHRASES.get(f"{step.operation}.{name}") or PHRASES.get(name) or f"{label} {{}}"
+    if isinstance(phrase, dict):
+        return phrase.get(value, "" if value == parameter.default else f"{label} {value}")
+    return phrase.format(_value_in_words(step, name, value))
+
+
+def _value_in_words(step: Step, name: str, value: Any) -> str:
+    kind = step.declared.parameters[name].kind
+    if isinstance(value, Operand):
+        return image_in_words(value)
     if isinstance(kind, FrameRange):
-        return f"frames {value[0]} to {value[1] - 1}"
+        return f"{value[0]} to {value[1] - 1}"
     if isinstance(kind, Table) and np.size(value) > _MOST_NUMBERS:
-        return f"{label} of {' × '.join(map(str, np.shape(value)))} values"
-    if isinstance(kind, Numbers) and isinstance(value, tuple):
-        joint = " to " if kind.order else " × " if name in ("size", "tile_size") else "/"
-        return f"{label} {joint.join(map(_spelt, value))}"
-    return f"{label} {_spelt(value)}"
+        return f"in a table of {' × '.join(map(str, np.shape(value)))} values"
+    if not isinstance(kind, Numbers):
+        return _spelt(value)
+    if name in ("size", "tile_size") and not isinstance(value, tuple):
+        value = (value,) * (3 if step.values.get("volume") else 2)
+    joint = " to " if kind.order else " × " if name in _PER_AXIS else "/"
+    return joint.join(map(_spelt, value)) if isinstance(value, tuple) else _spelt(value)
 
 
 def _spelt(value: Any) -> str:
@@ -67,18 +75,22 @@ def _spelt(value: Any) -> str:
         rows = isinstance(value[0], list | tuple)
         parts = [_spelt(item)[1:-1] if rows else _spelt(item) for item in value]
         return f"[{('; ' if rows else ' ').join(parts)}]"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    return (
+        f"{value:.6g}" if isinstance(value, float) and value % 1 else str(value).removesuffix(".0")
+    )
 
 
-def image_in_words(value: Input | Branch | Drawing | PixelMask) -> str:
+def image_in_words(value: Operand) -> str:
     if isinstance(value, Drawing):
         count = len(value.outlines)
         return "a drawn region" if count == 1 else f"{count} drawn regions"
     if isinstance(value, PixelMask):
         return "a stored mask"
     if isinstance(value, Input):
-        labels = "" if isinstance(value.mask, bool) else ", ".join(map(str, value.mask))
-        subject, steps = f"{labels and f'labels {labels} of '}“{value.input}”", value.history
+        subject, steps = f"“{' '.join(value.input.split())}”", value.history
+        if not isinstance(value.mask, bool):
+            noun = "label" if len(value.mask) == 1 else "labels"
+            subject = f"{noun} {_listed(list(map(str, value.mask)))} of {subject}"
     else:
         subject = f"the result of step {value.after}" if value.after else "the original image"
         steps = value.steps
@@ -87,10 +99,17 @@ def image_in_words(value: Input | Branch | Drawing | PixelMask) -> str:
 
 
 def _phrase(step: Step) -> str:
-    title, details = title_of(step), details_of(step)
-    if not (title.isupper() or title.startswith(_PEOPLE)):
-        title = title.lower()
-    return f"{title} ({', '.join(details)})" if details else title
+    details = details_of(step)
+    leading = (*_OBJECTS, "dtype") if step.operation == "convert" else _OBJECTS
+    name = NAMES.get(step.operation, step.operation.replace("_", " "))
+    before = [details.pop(key) for key in leading if key in details]
+    after = details.pop("roi", "")
+    inner = f"({', '.join(details.values())})" if details else ""
+    return " ".join(filter(None, [name, *before, inner, after]))
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def methods_text(steps: Sequence[Step], version: str) -> str:
@@ -98,14 +117,14 @@ def methods_text(steps: Sequence[Step], version: str) -> str:
     if not (steps := switched_on(steps)):
         return "Images were not processed."
     depth = steps[0].values["bit_depth"]
-    phrases = [f"({n}) " * (len(steps) > 1) + _phrase(step) for n, step in enumerate(steps, 1)]
-    subject = f"Images ({depth}-bit)" if depth else "Images"
-    text = f"{subject} were processed with napari-enhance {version}: {'; '.join(phrases)}."
+    text = (
+        f"Images{f' ({depth}-bit)' if depth else ''} were processed with napari-enhance {version}"
+    )
     bent = [str(n) for n, step in enumerate(steps, 1) if not step.declared.is_linear(step.values)]
     if len(steps) == 1:
-        return text + " This changes intensities non-linearly." * len(bent)
+        return f"{text}: {_phrase(steps[0])}." + " This is a non-linear operation." * len(bent)
+    phrases = "; ".join(f"({n}) {_phrase(step)}" for n, step in enumerate(steps, 1))
+    text += f" in this order: {phrases}."
     if len(bent) > 1:
-        return (
-            f"{text} Steps {', '.join(bent[:-1])} and {bent[-1]} change intensities non-linearly."
-        )
-    return f"{text} Step {bent[0]} changes intensities non-linearly." if bent else text
+        return f"{text} Steps {_listed(bent)} are non-linear."
+    return f"{text} Step {bent[0]} is non-linear." if bent else text
