@@ -151,7 +151,8 @@ def test_only_view_loads_napari_or_qt(cli, stack, save_recipe):
     script = """
 import sys
 from napari_enhance._cli import main
-for words in ("list", "stats a.tif", "apply negative a.tif -o b.zarr", "run recipe.json a.tif -o c.tif"):
+writing = "apply negative a.tif -o b.zarr", "run recipe.json a.tif -o c.tif"
+for words in ("list", "stats a.tif", *writing):
     assert main(words.split()) == 0
 sys.exit(str({"napari", "qtpy", "PySide6", "PyQt6", "magicgui"} & set(sys.modules) or "") or 0)
 """

@@ -1,4 +1,4 @@
-"""Files in `stored` were written by release 0.1.0. Every later one must open them: never remake them."""
+"""Release 0.1.0 wrote the files in `stored`. Every later one must open them: never remake them."""
 
 import shutil
 from pathlib import Path

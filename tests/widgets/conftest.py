@@ -3,6 +3,7 @@
 import gc
 
 import napari
+import numpy as np
 import pytest
 from napari._app_model import get_app_model
 from qtpy.QtCore import QCoreApplication, QEvent, QPoint, QPointF, Qt
@@ -10,6 +11,7 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QStyle, QStyleOptionButton
 
+from napari_enhance._layers import is_temporary
 from napari_enhance._widgets.tasks import tasks_running
 
 # Only a failing test waits this long, so it can suit the busiest machine.
@@ -81,7 +83,8 @@ def open_widget(viewer):
         before = set(viewer.window.dock_widgets)
         identifier = f"napari-enhance.{command}"
         assert identifier in get_app_model().commands
-        viewer.window.plugins_menu.findAction(identifier).trigger()
+        menus = [action.menu() for action in viewer.window.plugins_menu.actions() if action.menu()]
+        next(a for menu in menus for a in menu.actions() if a.objectName() == identifier).trigger()
         QApplication.processEvents()
         (name,) = set(viewer.window.dock_widgets) - before
         return viewer.window.dock_widgets[name]
@@ -153,3 +156,51 @@ class User:
 @pytest.fixture
 def user():
     return User()
+
+
+@pytest.fixture
+def apply(viewer, user, wait):
+    """`apply(widget)` clicks Apply, and gives the layer that this adds."""
+
+    def apply_(widget):
+        before = list(viewer.layers)
+        user.click(widget.apply)
+        wait(lambda: not widget.busy)
+        added = [one for one in viewer.layers if one not in before and not is_temporary(one)]
+        assert len(added) == 1, widget._status.message.text()
+        return added[0]
+
+    return apply_
+
+
+@pytest.fixture
+def previewed(viewer, wait):
+    """`previewed(widget)` waits for its work, and gives the preview layer, or None."""
+
+    def previewed_(widget):
+        wait(lambda: not widget.busy)
+        return next(filter(is_temporary, viewer.layers), None)
+
+    return previewed_
+
+
+@pytest.fixture
+def noise(rng):
+    """12-bit noise of any shape."""
+    return lambda *shape: rng.integers(0, 4096, shape, dtype=np.uint16)
+
+
+@pytest.fixture
+def draw_polygon(viewer, user):
+    """Click at (y, x) world corners on the canvas, and double-click at the last."""
+
+    def draw(corners):
+        canvas, camera = viewer.window._qt_viewer.canvas.native, viewer.scene.camera
+        middle = np.array([canvas.height(), canvas.width()]) / 2
+        for corner in corners:
+            y, x = middle + (np.array(corner) - camera.center[-2:]) * camera.zoom
+            point = QPoint(round(x), round(y))
+            user.drag(canvas, point)
+        QTest.mouseDClick(canvas, Qt.MouseButton.LeftButton, pos=point)
+
+    return draw

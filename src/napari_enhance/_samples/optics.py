@@ -35,7 +35,7 @@ def shifted(field: Field, shifts: Field) -> Iterator[Field]:
 def texture(rng: Generator, size: int, grain: float) -> Field:
     """Smooth noise with a standard deviation of 1."""
     noise = blurred(rng.standard_normal((size, size)), grain)
-    return noise / noise.std()
+    return noise / float(noise.std())
 
 
 def vignette(size: int, centre: tuple[float, float], width: float) -> Field:

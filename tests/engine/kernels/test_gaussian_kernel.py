@@ -3,9 +3,13 @@ import pytest
 from scipy import ndimage
 
 from napari_enhance._engine.kernels import gaussian as module
-from napari_enhance._engine.kernels.gaussian import gaussian, gaussian_radius
+from napari_enhance._engine.kernels.gaussian import gaussian_radius
 
 SIGMAS = [(1, 1), (0, 2.3), (2, 0), (0.1, 0.1), (10, 10), (45, 1), (1, 45), (1, 2, 1.5)]
+
+
+def gaussian(padded, sigma, dtype):
+    return module.gaussian(padded, sigma).astype(dtype)
 
 
 def padded_noise(rng, sigma, dtype):
@@ -33,7 +37,6 @@ def method(request, monkeypatch):
 def test_matches_scipy_however_it_is_tiled(rng, sigma, source, dtype, error):
     padded = padded_noise(rng, sigma, source)
     whole = gaussian(padded, sigma, dtype)
-    assert whole.dtype == dtype
     np.testing.assert_allclose(whole, reference(padded, sigma), rtol=0, atol=error)
     np.testing.assert_array_equal(
         gaussian(padded[1, ..., 3:, 7:], sigma, dtype), whole[1, ..., 3:, 7:]

@@ -1,26 +1,25 @@
 """Gaussian blur as products with a banded matrix.
 
 BLAS does many multiply-adds per value loaded, where ufuncs do one, so it wins even though part of
-the band is zeros. It works in float64: OpenBLAS rounds float32 sums differently at different places
-in a product, which would make the result depend on the tiling.
+the band is zeros. The pass along Y writes its result transposed, so the pass along X reads whole
+rows too. It works in float64: OpenBLAS rounds float32 sums differently at different places in a
+product, which would make the result depend on the tiling.
 """
 
-import math
 from functools import cache, lru_cache
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.lib.stride_tricks import as_strided
 
 from .extremes import window_maximum
-from .windows import Array, checkpoint, flat_steps, unflatten, valid_shape
+from .windows import Array, Shape, checkpoint
 
 # Every product has sides that are multiples of this, as BLAS rounds ragged edges differently.
-_SIDE = 16
+PRODUCT_SIDE = 16
 # BLAS cuts longer sums in two, at a place that would depend on where the tile starts.
 _MOST_TAPS = 160
-# Along X the flat array is folded into rows of this length, and a product takes this many rows.
-_FOLD = 17 * _SIDE
-_FOLDS = 3 * _SIDE
+# How many values are widened to float64 at a time. A wide window's halo is never widened whole.
+_PANEL = 1 << 20
 _LARGEST = float(np.finfo(np.float64).max) / 4
 
 
@@ -29,10 +28,10 @@ def gaussian_radius(sigma: float) -> int:
     return int(4 * sigma + 0.5)
 
 
-def gaussian(padded: Array, sigma: tuple[float, ...], dtype: DTypeLike) -> Array:
-    """Blur the last axes, giving every whole window. The input holds no NaN."""
+def gaussian(padded: Array, sigma: tuple[float, ...]) -> Array:
+    """Blur the last axes, giving every whole window in float64. The input holds no NaN."""
     if padded.dtype.kind != "f" or max(-float(padded.min()), float(padded.max())) <= _LARGEST:
-        return _blur(padded, sigma).astype(dtype, copy=False)
+        return _blur(padded, sigma)
     # The band's zeros would turn an infinity, or a difference that overflows, into NaN.
     scale = 4 if padded.dtype == np.float64 else 1
     result = _blur(np.where(np.isinf(padded), 0, padded / scale), sigma)
@@ -41,107 +40,125 @@ def gaussian(padded: Array, sigma: tuple[float, ...], dtype: DTypeLike) -> Array
         result *= scale
         for infinity in (np.inf, -np.inf):
             result[window_maximum(padded == infinity, size)] += infinity
-        return result.astype(dtype, copy=False)
+    return result
+
+
+def whole_products(length: int) -> int:
+    """A length rounded up to what the products compute anyway."""
+    return -(-length // PRODUCT_SIDE) * PRODUCT_SIDE
 
 
 def _blur(padded: Array, sigma: tuple[float, ...]) -> Array:
-    width = padded.shape[-1]
-    shape = (*padded.shape[:-1], _round_up(width, _SIDE))
-    steps = flat_steps(shape)[-len(sigma) :]
-    passes = [(s, step) for s, step in zip(sigma, steps, strict=True) if gaussian_radius(s)]
-    # A pass reads whole products, so its input is followed by that many zeros.
-    slacks = [_product_length(step) for _, step in passes] + [0]
-    length = math.prod(shape)
-    flat = _with_slack(length, slacks[0])
-    values = flat[:length].reshape(shape)
-    values[..., :width] = padded
-    values[..., width:] = 0
-    blur_axis = _blur_differences if padded.dtype == np.float64 else _blur_values
-    for (deviation, step), slack in zip(passes, slacks[1:], strict=True):
-        length -= 2 * gaussian_radius(deviation) * step
-        rounded = _round_up(length, _product_length(step))
-        source, flat = flat, _with_slack(rounded, slack)
-        blur_axis(source, _weights(deviation), step, flat[:rounded])
-    size = [2 * gaussian_radius(s) + 1 for s in sigma]
-    return unflatten(flat, shape, valid_shape(padded.shape, size))
+    values, careful = padded, padded.dtype == np.float64
+    *depth, down, across = sigma
+    if depth and gaussian_radius(depth[0]):
+        planes = _blur_columns(values.reshape(*values.shape[:-2], -1), depth[0], careful, False)
+        values = planes.reshape(*planes.shape[:-1], *padded.shape[-2:])
+    # Differences are added back to their pixels, which is slow unless both are stored alike.
+    values = _blur_columns(values, down, careful, not careful)
+    return _blur_columns(values.swapaxes(-1, -2), across, careful, True).swapaxes(-1, -2)
+
+
+def _blur_columns(values: Array, sigma: float, careful: bool, transposed: bool) -> Array:
+    """Blur along axis -2, a panel of columns at a time. `transposed` is the result's storage."""
+    taps = _weights(sigma)
+    if len(taps) == 1:
+        return values.astype(np.float64)
+    *batch, height, width = values.shape
+    length = height - len(taps) + 1
+    rows, columns = whole_products(length), whole_products(width)
+    if transposed:
+        out = _staggered((*batch, columns, rows)).swapaxes(-1, -2)
+    else:
+        out = _staggered((*batch, rows, columns))
+    weigh = _weigh_differences if careful else _weigh
+    ready = values.dtype == np.float64 and (rows, columns) == (length, width)
+    step = max(16 * PRODUCT_SIDE, whole_products(_PANEL * width // values.size))
+    step = width if ready and not careful else step
+    for start in range(0, width, step):
+        part, target = values[..., start : start + step], out[..., start : start + step]
+        weigh(part if ready else _widened(part, rows - length, target.shape[-1]), taps, target)
+    return out[..., :length, :width]
+
+
+def _staggered(shape: Shape) -> Array:
+    """Rows an odd number of cache lines apart. At a power of two they would evict each other."""
+    return np.empty((*shape[:-1], shape[-1] + 8))[..., :-8]
+
+
+def _widened(values: Array, more_rows: int, columns: int) -> Array:
+    """A float64 copy, filled out with zeros."""
+    *batch, height, width = values.shape
+    wide = np.empty_like(values, np.float64, shape=(*batch, height + more_rows, columns))
+    wide[..., :height, :width] = values
+    wide[..., height:, :] = wide[..., width:] = 0
+    return wide
 
 
 @lru_cache(maxsize=16)
 def _weights(sigma: float) -> Array:
     radius = gaussian_radius(sigma)
-    weights: Array = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    weights: Array = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (sigma or 1)) ** 2)
     weights /= weights.sum()
     return weights
 
 
-def _blur_values(flat: Array, taps: Array, step: int, out: Array) -> None:
-    """Weigh a flat array along the axis whose neighbours are `step` apart."""
-    weigh = _banded_product if _blas_keeps_order() else _tap_by_tap
-    weigh(flat, taps[:_MOST_TAPS], step, out)
-    for at in range(_MOST_TAPS, len(taps), _MOST_TAPS):
+def _weigh(values: Array, taps: Array, out: Array) -> None:
+    product = _banded_product if _blas_keeps_order() else _tap_by_tap
+    for at in range(0, len(taps), _MOST_TAPS):
         checkpoint()
-        out += weigh(flat[at * step :], taps[at : at + _MOST_TAPS], step, np.empty_like(out))
+        share = np.empty_like(out) if at else out
+        product(values[..., at:, :], taps[at : at + _MOST_TAPS], share)
+        if at:
+            out += share
 
 
-def _blur_differences(flat: Array, taps: Array, step: int, out: Array) -> None:
-    """As `_blur_values`, but exact for a constant: float64 images have no digits to spare.
+def _weigh_differences(values: Array, taps: Array, out: Array) -> None:
+    """As `_weigh`, but exact for a constant: float64 images have no digits to spare.
 
     A difference between neighbours counts for the weight of all the pixels that lie beyond it.
     """
     radius = len(taps) // 2
     tails = np.cumsum(taps[:radius])
-    _blur_values(flat[step:] - flat[:-step], np.concatenate([-tails, tails[::-1]]), step, out)
-    out += flat[radius * step :][: len(out)]
+    _weigh(values[..., 1:, :] - values[..., :-1, :], np.concatenate([-tails, tails[::-1]]), out)
+    out += values[..., radius:-radius, :]
 
 
-def _banded_product(flat: Array, taps: Array, step: int, out: Array) -> Array:
-    depth = _SIDE + len(taps) - 1
-    band = np.zeros((_SIDE, depth))
-    _view(band, (_SIDE, len(taps)), (depth + 1, 1))[...] = taps
-    count = len(out) // _product_length(step)
-    if step == 1:
-        stack, steps = (count, _FOLD // _SIDE, _FOLDS), (_FOLDS * _FOLD, _SIDE, _FOLD, 1)
-        rows = _view(flat, (*stack, depth), steps)
-        np.matmul(rows, band.T.copy(), out=_view(out, (*stack, _SIDE), steps))
-    else:
-        rows = _view(flat, (count, depth, step), (_SIDE * step, step, 1))
-        np.matmul(band, rows, out=out.reshape(count, _SIDE, step))
-    return out
+def _banded_product(values: Array, taps: Array, out: Array) -> None:
+    band = _band(taps.tobytes())
+    count = out.shape[-2] // PRODUCT_SIDE
+    np.matmul(band, _runs(values, count, band.shape[1]), out=_runs(out, count, PRODUCT_SIDE))
 
 
-def _tap_by_tap(flat: Array, taps: Array, step: int, out: Array) -> Array:
+@lru_cache(maxsize=64)
+def _band(weights: bytes) -> Array:
+    taps = np.frombuffer(weights)
+    return np.array([np.pad(taps, (row, PRODUCT_SIDE - 1 - row)) for row in range(PRODUCT_SIDE)])
+
+
+def _runs(values: Array, count: int, length: int) -> Array:
+    """View `count` runs of `length` rows, one for each product."""
+    *outer, row, column = values.strides
+    shape = (*values.shape[:-2], count, length, values.shape[-1])
+    return as_strided(values, shape, (*outer, PRODUCT_SIDE * row, row, column))
+
+
+def _tap_by_tap(values: Array, taps: Array, out: Array) -> None:
     out[...] = 0
     for index, tap in enumerate(taps):
-        out += tap * flat[index * step :][: len(out)]
-    return out
+        out += tap * values[..., index : index + out.shape[-2], :]
 
 
 @cache
 def _blas_keeps_order() -> bool:
     """Whether this BLAS rounds a sum alike wherever it falls in a product, as tiling needs."""
-    noise = np.random.default_rng(0).random(1 << 17)
-    for step, count in ((1, 17), (1, _MOST_TAPS), (80, 17), (592, _MOST_TAPS)):
-        length, shift = _product_length(step), 5 * step + 2
-        whole = _banded_product(noise, noise[:count], step, np.empty(2 * length))
-        part = _banded_product(noise[shift:], noise[:count], step, np.empty(length))
-        if not np.array_equal(part, whole[shift : shift + length]):
-            return False
+    noise = np.random.default_rng(0).random((_MOST_TAPS + 2 * PRODUCT_SIDE, 592))
+    for count in (17, _MOST_TAPS):
+        for order in ("C", "F"):
+            whole = np.empty((2 * PRODUCT_SIDE, 592), order=order)
+            part = np.empty((PRODUCT_SIDE, 80), order=order)
+            _banded_product(noise, noise[0, :count], whole)
+            _banded_product(noise[5:, 509:589], noise[0, :count], part)
+            if not np.array_equal(part, whole[5 : 5 + PRODUCT_SIDE, 509:589]):
+                return False
     return True
-
-
-def _product_length(step: int) -> int:
-    return _FOLDS * _FOLD if step == 1 else _SIDE * step
-
-
-def _with_slack(length: int, slack: int) -> Array:
-    flat = np.empty(length + slack)
-    flat[length:] = 0
-    return flat
-
-
-def _view(flat: Array, shape: tuple[int, ...], steps: tuple[int, ...]) -> Array:
-    return np.ndarray(shape, flat.dtype, flat, strides=[step * flat.itemsize for step in steps])
-
-
-def _round_up(count: int, multiple: int) -> int:
-    return -(-count // multiple) * multiple

@@ -3,7 +3,8 @@
 A box is separable, so each axis is done alone. Along an axis, windows of 2, 4, 8, ... pixels are
 each made from two of the last, so a window of any length takes about log2(length) passes. Across
 rows, neighbouring windows also share their pairs of rows, which halves the work at every level and
-makes the cost independent of the length. Other footprints are cut into boxes.
+makes the cost independent of the length. Along rows, long integer sums come from one running total.
+Other footprints are cut into boxes.
 """
 
 from collections import defaultdict
@@ -29,7 +30,8 @@ def slide(combine: np.ufunc, values: Array, length: int, axis: int) -> Array:
     if length == 1:
         return values
     if axis == -1:
-        flat = _by_doubling(combine, values.reshape(-1), length)
+        method = _by_running_total if _totals_are_quicker(combine, values, length) else _by_doubling
+        flat = method(combine, values.reshape(-1), length)
         return unflatten(flat, values.shape, valid_shape(values.shape, (length,)))
     # Pairing depends on where the tile starts, which would change how float sums round.
     any_order = combine is not np.add or values.dtype.kind != "f"
@@ -94,6 +96,20 @@ def _by_doubling(combine: np.ufunc, values: Array, length: int) -> Array:
         step = min(span, length - span)
         runs, span = combine(runs[:-step], runs[step:]), span + step
     return runs
+
+
+def _totals_are_quicker(combine: np.ufunc, values: Array, length: int) -> bool:
+    passes = length.bit_length() + length.bit_count() - 2
+    return combine is np.add and values.dtype.kind != "f" and passes * values.itemsize >= 28
+
+
+def _by_running_total(combine: np.ufunc, values: Array, length: int) -> Array:
+    """Sum integers along axis 0. The totals may wrap, and their differences are still exact."""
+    totals = np.empty(len(values) + 1, values.dtype)
+    totals[0] = 0
+    combine.accumulate(values, dtype=values.dtype, out=totals[1:])
+    sums: Array = totals[length:] - totals[:-length]
+    return sums
 
 
 def _by_pairing(combine: np.ufunc, values: Array, length: int) -> Array:

@@ -59,9 +59,10 @@ def mean_filter(
         if padded.dtype.kind == "f" or padded.itemsize == 8 or tile.target.dtype.kind == "f":
             return window_mean(padded, window, mask)
         total, count = window_total(padded, window, mask)
-        rounded: Array = total + count // 2
-        rounded //= count
-        return rounded
+        total += count // 2
+        total //= count
+        # A mean fits the image's type, and in that type the runner need not check that it does.
+        return total.astype(padded.dtype, copy=False)
 
     return Window(image, window, compute, pixels=narrow_pixels(image))
 

@@ -62,14 +62,7 @@ def window_mean(padded: Array, size: Shape, mask: Array | None = None) -> Array:
 
 
 class Blur(Window):
-    """A window step around `blurred`, with tiles that suit its matrix products."""
-
-    def least(self, ndim: int) -> list[int]:
-        # Only the first pass works on the halo, so a tile should be wide rather than tall.
-        *depth, height, width = self.size
-        if depth and depth[0] > 1:
-            return super().least(ndim)
-        return [1] * (ndim - 2) + [min(2 * height, 512), min(32 * width, 4096)]
+    """A window step around `blurred`, whose tiles hold whole matrix products."""
 
     def tile(self, shape: Shape) -> Shape:
         tile, lead = super().tile(shape), len(shape) - len(self.size)

@@ -102,8 +102,12 @@ class Window(Step):
 
     def least(self, ndim: int) -> list[int]:
         # Large enough that the halo is a small share of the work, within bounded memory.
-        cap = 1024 if len(self.size) == 2 else 96
-        sides = [min(6 * n, max(cap, n // 2)) if n > 1 else 1 for n in self.size]
+        # Wide is better than tall: only the first pass works on the rows of the halo.
+        shapes = ((2, 512), (32, 2048)) if len(self.size) == 2 else ((6, 96),) * len(self.size)
+        sides = [
+            min(times * n, max(cap, n // 2)) if n > 1 else 1
+            for n, (times, cap) in zip(self.size, shapes, strict=True)
+        ]
         return [1] * (ndim - len(sides)) + sides
 
     def tile(self, shape: Shape) -> Shape:

@@ -131,14 +131,15 @@ def options(image: ImageFile, text: str) -> dict[str, Any]:
 
 def fit_display_ranges(path: Path) -> None:
     """Set each channel's range from its middle plane; ImageJ would show it from 0 to 255."""
-    with TiffFile(path, mode="r+b") as tiff:
+    with TiffFile(path, mode="r+") as tiff:
         described, series = tiff.imagej_metadata or {}, tiff.series[0]
         if "Ranges" not in described:
             return
         shape = series.get_shape(squeeze=False)
         pixels = np.memmap(path, series.dtype, "r", series.dataoffset or 0, shape)
         steps = [slice(None, None, -(-length // _RANGE_SAMPLES)) for length in shape[3:5]]
-        planes = np.array(pixels[shape[0] // 2, shape[1] // 2, :, *steps], float)
+        middle: Any = (shape[0] // 2, shape[1] // 2, slice(None), *steps)
+        planes = np.array(pixels[middle], np.float64)
         del pixels
         finite = [plane[np.isfinite(plane)] for plane in planes]
         ends = [(values.min(), values.max()) if values.size else (0, 1) for values in finite]

@@ -1,0 +1,1 @@
+"""Comparing two image layers: on the canvas, and in numbers."""

@@ -1,0 +1,1 @@
+"""Measuring a layer, and what is found as tables and curves."""

@@ -1,0 +1,5 @@
+"""The Compare panel."""
+
+from .panel import ComparePanel
+
+__all__ = ["ComparePanel"]

@@ -1,0 +1,262 @@
+"""The Compare panel: two layers on the canvas, and how alike they are."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+from napari.layers import Image
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QSlider, QTabWidget, QWidget
+
+from ..._layers import images, source_of
+from ..._layers.compare.likeness import Likeness
+from ..._layers.compare.session import Session, first_pair
+from ..._layers.compare.sheets import Mode, Sheet
+from ..._layers.compare.stage import Stage
+from ..._layers.measure.charts import Chart
+from ..choosers import LayerChooser, guard_wheel
+from ..measure.chart_view import ChartView
+from ..measure.controls import Panel, button, column, row, switches
+from ..measure.live import Live
+from ..status import Message
+from ..tasks import explain
+from ..theme import colours_of
+from .contrast import Contrast
+from .flicker import KEY, Flicker
+from .overlay import Overlay
+from .scores import Scores
+
+_HINTS = {
+    Mode.CURTAIN: "Drag the white line across the image.",
+    Mode.SIDE_BY_SIDE: "Zoom and pan move both halves together.",
+    Mode.FLICKER: f"Press {KEY} to switch between A and B.",
+    Mode.CHECKERBOARD: "A and B in alternate squares.",
+    Mode.DIFFERENCE: "Red where B is brighter, blue where darker.",
+    Mode.OFF: "The viewer shows your layers as usual.",
+}
+
+
+class ComparePanel(Panel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        viewer = self._viewer
+        self._session = Session(viewer, self._changed)
+        self._stage = Stage(viewer, self._interrupt)
+        self._overlay: Overlay | None = None
+        self._pair: tuple[Any, ...] = ()
+        self._ordered = Mode.OFF
+        self._letters = QLabel("A"), QLabel("B")
+        self._interrupted = False
+        self._arrivals: list[Any] = []
+        self._message = Message(viewer)
+        self._canvas: Live[dict[int, Sheet]] = Live(viewer, self, self._show_sheets)
+        self._numbers: Live[Likeness] = Live(viewer, self, self._show_likeness)
+        self._profiling: Live[Chart] = Live(viewer, self, self._show_profile)
+        parts = self._layer_controls(), self._view_controls(), self._result_controls()
+        self._fill(column(*parts, stretch=2))
+        self._choose_pair(first_pair(viewer))
+        self._set_mode(Mode.CURTAIN)
+        self._lifetime.listen(viewer.layers.events.inserted, self._inserted)
+        for event in (viewer.layers.events.removed, viewer.canvas.grid.events):
+            self._lifetime.listen(event, self._changed)
+        self._lifetime.listen(viewer.scene.camera.events.orientation, self._changed)
+
+    def _layer_controls(self) -> QWidget:
+        self.a, self.b = (
+            LayerChooser(self._viewer, self, lambda layer: isinstance(layer, Image)) for _ in "AB"
+        )
+        self.a.tooltip = "The reference, such as the raw image."
+        self.b.tooltip = "The layer to judge, such as a result."
+        self._swap = button(
+            "Swap", "Exchange A and B.", lambda: self._choose_pair((self.b.value, self.a.value))
+        )
+        holder = QWidget()
+        grid = QGridLayout(holder)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(4)
+        for line, chooser in enumerate((self.a, self.b)):
+            chooser.changed.connect(self._changed)
+            grid.addWidget(self._letters[line], line, 0)
+            grid.addWidget(chooser.native, line, 1)
+        grid.addWidget(self._swap, 0, 2, 2, 1)
+        return holder
+
+    def _view_controls(self) -> QWidget:
+        self._modes = switches(self, {m: (m.value, _HINTS[m]) for m in Mode}, self._set_mode)
+        buttons = QWidget()
+        grid = QGridLayout(buttons)
+        grid.setContentsMargins(0, 4, 0, 0)
+        grid.setSpacing(3)
+        for index, switch in enumerate(self._modes.values()):
+            grid.addWidget(switch, *divmod(index, 3))
+        self._flicker = Flicker(self._viewer, self, self._flip)
+        self._square = QSlider(Qt.Orientation.Horizontal)
+        self._square.setRange(3, 8)
+        self._square.setPageStep(1)
+        self._square.setValue(6)
+        self._square.valueChanged.connect(self._changed)
+        guard_wheel(self._square)
+        self._squares = row(QLabel("Size of squares"), self._square, stretch=1)
+        self._contrast = Contrast(self._stage)
+        # One height for whichever is shown, so that nothing jumps when the view changes.
+        extras = row(self._message, self._flicker.controls, self._squares)
+        extras.setMinimumHeight(28)
+        return column(buttons, extras, self._canvas, self._contrast, stretch=-1, margin=0)
+
+    def _result_controls(self) -> QWidget:
+        self.roi, self._draw = self._roi_controls("Whole plane")
+        self._draw.pressed.connect(self._make_room_to_draw)
+        self._scores = Scores(self._viewer, self)
+        self._log = QCheckBox("Log scale")
+        self._histograms = ChartView(self._viewer, self, "histograms", self._log)
+        self._log.toggled.connect(lambda on: self._histograms.plot.set_log(False, on))
+        self._reset = button("Reset line", "Lay the line across the view.", self._reset_line)
+        self._profile = ChartView(self._viewer, self, "line profile", self._reset)
+        self._tabs = QTabWidget()
+        self._tabs.addTab(column(self._histograms, stretch=0), "Histograms")
+        self._tabs.addTab(column(self._profile, self._profiling, stretch=0), "Line profile")
+        self._tabs.currentChanged.connect(self._changed)
+        where = row(QLabel("Measure in"), self.roi.native, self._draw, stretch=1)
+        return column(where, self._scores, self._numbers, self._tabs, stretch=3, margin=0)
+
+    def _paint(self, _event: object = None) -> None:
+        super()._paint()
+        for label, colour in zip(self._letters, colours_of(self._viewer).series, strict=False):
+            label.setStyleSheet(f"QLabel {{ color: {colour}; font-weight: bold; }}")
+
+    def _choose_pair(self, pair: tuple[Any, Any] | None) -> None:
+        if pair is not None and None not in pair:
+            self.a.value, self.b.value = pair
+
+    def _set_mode(self, mode: Mode) -> None:
+        self._session.mode = mode
+        self._flicker.automatic.setChecked(False)
+        self._contrast.setEnabled(mode not in (Mode.DIFFERENCE, Mode.OFF))
+        self._say(_HINTS[mode], comparing=True)
+        self._changed()
+
+    def _say(self, text: str, comparing: bool) -> None:
+        mode = self._session.mode if comparing else None
+        self._flicker.controls.setVisible(mode is Mode.FLICKER)
+        self._squares.setVisible(mode is Mode.CHECKERBOARD)
+        if comparing:
+            self._message.hint("" if mode in (Mode.FLICKER, Mode.CHECKERBOARD) else text)
+        else:
+            self._message.say(text)
+
+    def _make_room_to_draw(self) -> None:
+        if self._session.mode is Mode.SIDE_BY_SIDE:
+            self._modes[Mode.CURTAIN].setChecked(True)
+
+    def _flip(self) -> None:
+        self._stage.flip()
+        if self._overlay is not None:
+            self._overlay.update()
+
+    def _reset_line(self) -> None:
+        self._session.line = None
+        self._changed()
+
+    def _interrupt(self) -> None:
+        self._interrupted = True
+        self._changed()
+
+    def _inserted(self, event: Any) -> None:
+        if self.isVisible() and event.value in images(self._viewer):
+            self._arrivals.append(event.value)
+            self._changed()
+
+    def _follow_layers(self) -> None:
+        """Turn to a new result; step aside for anything else that the user wants to see."""
+        offered = images(self._viewer)
+        arrivals, self._arrivals = self._arrivals, []
+        results = [new for new in arrivals if new in offered and source_of(new) in offered]
+        lost = any(layer not in offered for layer in self._pair)
+        if results:
+            self._choose_pair((source_of(results[-1]), results[-1]))
+        elif lost or (arrivals and self.a.value is self.b.value):
+            self._choose_pair(first_pair(self._viewer))
+        if self._interrupted or (lost and len(offered) > 1):
+            self._canvas.stop()
+            self._leave_canvas()
+            if len(offered) > 1 and not results:
+                self._modes[Mode.OFF].setChecked(True)
+        self._interrupted = False
+
+    def _refresh(self) -> None:
+        session = self._session
+        self._follow_layers()
+        session.a.choose(self.a.value)
+        session.b.choose(self.b.value)
+        session.roi.choose(self.roi.value)
+        session.square = 2 ** self._square.value()
+        pair = tuple(layer for layer in (self.a.value, self.b.value) if layer is not None)
+        if pair != self._pair:
+            self._canvas.pause()
+            self._pair = pair
+            self._stage.compare(pair)
+            self._contrast.reset()
+        try:
+            session.look()
+        except Exception as error:
+            self._stop()
+            self._say(explain(error), comparing=False)
+            return
+        self._say(_HINTS[session.mode], comparing=True)
+        if self._overlay is None:
+            self._overlay = Overlay(self._viewer, session, self._stage, self._changed)
+        if session.mode is Mode.OFF:
+            self._canvas.stop()
+            self._leave_canvas()
+        else:
+            if session.mode is not self._ordered:
+                self._canvas.pause()
+            self._ordered = session.mode
+            self._canvas.want(session.sheets)
+        self._numbers.want(session.likeness)
+        self._overlay.shows_line = self._tabs.currentIndex() == 1
+        if self._overlay.shows_line:
+            self._profiling.want(session.profile)
+        self._overlay.update()
+
+    def _show_sheets(self, sheets: dict[int, Sheet] | None) -> None:
+        if sheets is not None:
+            # Layers may have gone since this was ordered.
+            if self._interrupted or any(layer not in self._viewer.layers for layer in self._pair):
+                return
+            self._stage.show(self._ordered, sheets)
+            self._flicker.bind(self._ordered is Mode.FLICKER)
+        elif self._canvas.stuck:
+            self._leave_canvas()
+        if self._overlay is not None:
+            self._overlay.update()
+
+    def _show_likeness(self, found: Likeness | None) -> None:
+        self._scores.display(found)
+        self._histograms.display(found and found.histograms.chart())
+
+    def _show_profile(self, chart: Chart | None) -> None:
+        self._profile.display(chart)
+
+    def _leave_canvas(self) -> None:
+        self._flicker.bind(False)
+        self._stage.leave()
+
+    def _stop(self) -> None:
+        self._leave_canvas()
+        overlay, self._overlay = self._overlay, None
+        # As the window closes, Qt may have deleted any of these already.
+        with suppress(RuntimeError):
+            if overlay is not None:
+                overlay.remove()
+        with suppress(RuntimeError):
+            self._flicker.automatic.setChecked(False)
+            for live in (self._canvas, self._numbers, self._profiling):
+                live.stop()
+
+    def _rest(self) -> None:
+        self._stop()
+        self._pair, self._arrivals, self._interrupted = (), [], False
+        self._stage.compare(())
+        self._session.release()

@@ -1,0 +1,39 @@
+"""The numbers that say how alike two layers are."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
+
+from ..._layers.compare.likeness import SCORES, Likeness
+from ..._layers.measure.table import rounded
+from ..measure.controls import Export, row
+from ..status import Message, plain_tooltip
+
+
+class Scores(QWidget):
+    def __init__(self, viewer: Any, owner: QWidget) -> None:
+        super().__init__()
+        self.values = {name: QLabel() for name in SCORES}
+        self.note = Message(viewer)
+        self.export = Export(viewer, owner, "comparison")
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 2, 0, 2)
+        grid.setSpacing(2)
+        for index, (name, tip) in enumerate(SCORES.items()):
+            self.values[name].setStyleSheet("QLabel { font-weight: bold; }")
+            for line, label in enumerate((QLabel(name), self.values[name])):
+                label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+                label.setToolTip(plain_tooltip(tip))
+                grid.addWidget(label, line, index)
+        grid.addWidget(row(self.note, self.export.buttons, stretch=0), 2, 0, 1, len(SCORES))
+        grid.addWidget(self.export.message, 3, 0, 1, len(SCORES))
+        self.display(None)
+
+    def display(self, found: Likeness | None) -> None:
+        for name, label in self.values.items():
+            label.setText(rounded(found.scores[name], 4) if found else "–")
+        self.note.hint(found.note if found else " ")
+        self.export.offer(found and found.table)

@@ -1,0 +1,159 @@
+"""The Enhance panel: search or browse for an operation, then use its widget."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import (
+    QHBoxLayout,
+    QLineEdit,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..._engine.catalogue import find_operation
+from ..._engine.declaration import Family
+from ..._engine.parameters import Image
+from ..._layers import images, source_of
+from .. import commands
+from ..choosers import Chooser
+from ..files import FileButtons
+from ..lifetime import Lifetime, unwrapped
+from ..operation import OperationWidget
+from ..scrolling import DOCK_WIDTH
+from ..status import PlainLabel
+from .picker import Picker
+
+
+class EnhancePanel(QWidget):
+    """Shows either the list or one operation. Each operation keeps its values while it is open."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        self._viewer = unwrapped(napari_viewer)
+        self._widgets: dict[str, OperationWidget] = {}
+        # The widget on show, or the last that was.
+        self.current: OperationWidget | None = None
+        self._previews = True
+        self._files = FileButtons(self._viewer)
+        self._search = QLineEdit()
+        self._search.setPlaceholderText("Search: noise, contrast, mask…")
+        self._search.setClearButtonEnabled(True)
+        self._search.installEventFilter(self)
+        self._family = Chooser([("All families", None), *((f.value, f) for f in Family)])
+        self._family.native.setFixedWidth(108)
+        self._picker = Picker(self._viewer)
+        self._back = QPushButton("‹ All operations")
+        self._title = PlainLabel()
+        self._title.setStyleSheet("QLabel { font-weight: bold; font-size: 12pt; }")
+        self._lay_out()
+        self._search.textChanged.connect(self._browse)
+        self._family.changed.connect(self._browse_family)
+        self._back.clicked.connect(self._go_back)
+        self._picker.picked.connect(self.choose)
+        Lifetime.of(self).closed.connect(self._close_widgets)
+        Lifetime.of(self).listen(self._viewer.layers.events.inserted, self._welcome)
+        self._browse()
+
+    def choose(self, name: str) -> OperationWidget:
+        """Show an operation's widget, set to work on the selected layer, and give it."""
+        operation = find_operation(name)
+        self._put_away()
+        if name not in self._widgets:
+            self._widgets[name] = self._make(name)
+        widget = self.current = self._widgets[name]
+        widget.start_from_selection()
+        self._title.setText(operation.title)
+        self._set_browsing(False)
+        widget.native.show()
+        widget.preview.value = self._previews
+        return widget
+
+    def sizeHint(self) -> QSize:
+        return QSize(DOCK_WIDTH, 600)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        """The list can be walked and picked from while typing."""
+        if event.type() != QEvent.Type.KeyPress or self._picker.isHidden():
+            return False
+        if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self._picker.keyPressEvent(event)
+            return True
+        if event.key() == Qt.Key.Key_Escape and self.current is not None:
+            self.choose(self.current.operation.name)
+            return True
+        return False
+
+    def _lay_out(self) -> None:
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(6, 4, 6, 4)
+        self._column.setSpacing(5)
+        self._column.addWidget(self._files)
+        finding = QHBoxLayout()
+        finding.addWidget(self._search, 1)
+        finding.addWidget(self._family.native)
+        finding.addWidget(self._back)
+        self._column.addLayout(finding)
+        self._column.addWidget(self._title)
+        self._column.addWidget(self._picker, 1)
+        self.setMinimumWidth(DOCK_WIDTH - 14)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def _make(self, name: str) -> OperationWidget:
+        widget: OperationWidget = getattr(commands, name)(self._viewer)
+        widget.margins = (0, 0, 0, 0)
+        widget.preview.native.clicked.connect(self._remember_preview)
+        self._column.addWidget(widget.native, 1)
+        return widget
+
+    def _remember_preview(self, ticked: bool) -> None:
+        self._previews = ticked
+
+    def _put_away(self) -> None:
+        if self.current is not None:
+            self.current.preview.value = False
+            self.current.native.hide()
+
+    def _set_browsing(self, browsing: bool) -> None:
+        for part in (self._picker, self._family.native):
+            part.setVisible(browsing)
+        for part in (self._title, self._back):
+            part.setHidden(browsing)
+        if not browsing:
+            self._clear_search()
+
+    def _clear_search(self) -> None:
+        blocked = self._search.blockSignals(True)
+        self._search.clear()
+        self._search.blockSignals(blocked)
+
+    def _browse(self, *_: object) -> None:
+        self._put_away()
+        self._picker.offer(self._search.text(), self._family.value)
+        self._set_browsing(True)
+
+    def _browse_family(self) -> None:
+        self._clear_search()
+        self._browse()
+
+    def _go_back(self) -> None:
+        self._browse()
+        if self.current is not None:
+            self._picker.point_at(self.current.operation.name)
+        self._search.setFocus()
+
+    def _welcome(self, event: Any) -> None:
+        """A newly opened image is the one to work on, unless it may be meant as a second input."""
+        layer, widget = event.value, self.current
+        if widget is None or layer not in images(self._viewer) or source_of(layer) is not None:
+            return
+        own = (p.kind for p in widget.operation.parameters.values() if not p.shared)
+        if not any(isinstance(kind, Image) for kind in own):
+            widget.image.value = layer
+
+    def _close_widgets(self) -> None:
+        for widget in self._widgets.values():
+            Lifetime.of(widget.native).close()

@@ -1,0 +1,74 @@
+"""Finding operations by their names, by what they are for, or by what other tools call them."""
+
+from __future__ import annotations
+
+import re
+from difflib import get_close_matches
+
+from ..._engine.catalogue import all_operations
+from ..._engine.declaration import Operation
+
+_ALSO = {
+    "align_frames": "register registration stabilise motion stackreg",
+    "average": "denoise noise mean frames time",
+    "clahe": "adaptive local contrast adapthisteq",
+    "convert": "8-bit 16-bit 32-bit float depth",
+    "correct_bleaching": "photobleaching fading",
+    "correlate": "convolve convolution kernel imfilter",
+    "equalize": "contrast histeq",
+    "false_color": "merge composite",
+    "flat_field": "shading vignetting uneven",
+    "gamma": "power root",
+    "gaussian_filter": "denoise noise smooth",
+    "gradient_magnitude": "sobel prewitt scharr roberts find",
+    "group_average": "denoise noise bin",
+    "linear": "gain offset slide",
+    "logic_and": "roi region clear outside",
+    "logic_or": "roi region fill",
+    "match_histogram": "specification",
+    "maximum_filter": "dilate dilation",
+    "mean_filter": "denoise noise smooth blur box",
+    "median_filter": "denoise despeckle smooth salt pepper",
+    "minimum_filter": "erode erosion",
+    "negative": "invert",
+    "piecewise_linear": "curves",
+    "project": "z projection mip intensity",
+    "pseudocolor": "lut lookup colormap",
+    "remove_outliers": "denoise noise despeckle cosmic",
+    "rolling_average": "denoise noise walking moving",
+    "stretch": "auto contrast normalise imadjust",
+    "subtract_background": "rolling ball top-hat flatten shading vignetting",
+    "threshold": "otsu segment binary binarise",
+    "zoom": "resize scale rescale",
+}
+
+
+def search(text: str) -> list[Operation]:
+    """Those that have every word, with matches in the title first. A slip of spelling is allowed."""
+    known = {operation: _words_of(operation) for operation in all_operations()}
+    every = {word for groups in known.values() for group in groups for word in group}
+    ranks = dict.fromkeys(known, 0)
+    for word in _words(text):
+        if not any(other.startswith(word) for other in every):
+            word = next(iter(get_close_matches(word, every, n=1, cutoff=0.8)), word)
+        for operation in list(ranks):
+            found = [any(w.startswith(word) for w in group) for group in known[operation]]
+            if any(found):
+                ranks[operation] += found.index(True)
+            else:
+                del ranks[operation]
+    exact = [o for o in ranks if _words(text) in (_words(o.title), _words(o.name))]
+    return sorted(ranks, key=lambda operation: (operation not in exact, ranks[operation]))
+
+
+def _words_of(operation: Operation) -> list[list[str]]:
+    """From the most telling to the least."""
+    names = f"{operation.title} {operation.name}"
+    texts = names, _ALSO.get(operation.name, ""), operation.family.value, operation.summary
+    return list(map(_words, texts))
+
+
+def _words(text: str) -> list[str]:
+    # British and American spellings become one.
+    plain = text.lower().replace("our", "or").replace("iz", "is").replace("gray", "grey")
+    return re.findall(r"[^\W_]+", plain)

@@ -1,0 +1,155 @@
+"""Open and Save buttons that keep calibration and history."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget
+
+from .._batch import failure_text
+from .._engine.errors import Cancelled
+from .._engine.runner.monitor import current
+from .._files import FILE_TYPES, SUFFIXES, image_suffix, is_zarr
+from .._layers.files import Opened, Saving, add_opened, layers_to_save, open_file, suggested_path
+from .lifetime import unwrapped
+from .status import TaskStatus, plain_tooltip
+from .tasks import Runner, explain
+
+
+def _filter(name: str, suffixes: Sequence[str]) -> str:
+    return f"{name} ({' '.join(f'*{suffix}' for suffix in suffixes)})"
+
+
+_SAVE_FILTERS = {_filter(name, suffixes): suffixes for name, suffixes in FILE_TYPES.items()}
+_OPEN_FILTERS = f"{_filter('Images', SUFFIXES)};;All files (*)"
+
+
+class FileButtons(QWidget):
+    """One row of buttons, with progress and messages below it."""
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self._viewer = unwrapped(viewer)
+        self._folder: Path | None = None
+        self.runner = Runner(self)
+        self.status = TaskStatus(self._viewer, self.runner)
+        self.open_button = _button("Open…", "Open images with their axes, calibration and recipe.")
+        self.save_button = _button(
+            "Save…",
+            "Save the selected layer with its calibration and recipe. "
+            "Several layers are saved as the channels of one image.",
+        )
+        self.more_button = _button("More", "Open an OME-Zarr folder, or choose how channels open.")
+        menu = QMenu(self)
+        self.zarr_action: Any = menu.addAction("Open OME-Zarr folder…")
+        self.split_action: Any = menu.addAction("Open each channel as a layer")
+        self.split_action.setCheckable(True)
+        self.split_action.setChecked(True)
+        self.more_button.setMenu(menu)
+
+        self._buttons = QWidget()
+        row, column = QHBoxLayout(self._buttons), QVBoxLayout(self)
+        for button, stretch in (
+            (self.open_button, 2),
+            (self.save_button, 2),
+            (self.more_button, 1),
+        ):
+            row.addWidget(button, stretch)
+        column.addWidget(self._buttons)
+        column.addWidget(self.status)
+        for layout in (row, column):
+            layout.setContentsMargins(0, 0, 0, 0)
+
+        self.open_button.clicked.connect(self._ask_files)
+        self.zarr_action.triggered.connect(self._ask_folder)
+        self.save_button.clicked.connect(self._ask_target)
+        # A second task would cancel the first, and with it a half-done save.
+        self.runner.started.connect(self._lock)
+        self.runner.ended.connect(self._unlock)
+
+    def open(self, paths: Sequence[Path]) -> None:
+        """A file that cannot be read is named, and the others open."""
+        split = self.split_action.isChecked()
+
+        def work() -> tuple[list[Opened], list[str]]:
+            opened, failures = [], []
+            for index, path in enumerate(paths):
+                current().report("Opening", index / len(paths))
+                try:
+                    opened.append(open_file(path, split_channels=split))
+                except Cancelled:
+                    raise
+                except Exception as error:
+                    failures.append(failure_text(path, error))
+            return opened, failures
+
+        self.runner.run(work, lambda outcome: self._show(*outcome), "Opening")
+
+    def _show(self, opened: list[Opened], failures: list[str]) -> None:
+        for one in opened:
+            add_opened(self._viewer, one)
+        tell = self.status.message.fail if failures else self.status.message.warn
+        tell("\n".join([*failures, *(note for one in opened for note in one.notes)]))
+
+    def _ask_files(self) -> None:
+        names, _ = QFileDialog.getOpenFileNames(self, "Open", self._start(), _OPEN_FILTERS)
+        self._open_chosen(names)
+
+    def _ask_folder(self) -> None:
+        name = QFileDialog.getExistingDirectory(self, "Open OME-Zarr folder", self._start())
+        self._open_chosen([name] if name else [])
+
+    def _open_chosen(self, names: Sequence[str]) -> None:
+        # A file dialog cannot pick an OME-Zarr folder, only the files in it.
+        paths = [path.parent if is_zarr(path.parent) else path for path in map(Path, names)]
+        if paths:
+            self._folder = paths[0].parent
+            self.open(list(dict.fromkeys(paths)))
+
+    def _ask_target(self) -> None:
+        try:
+            layers = layers_to_save(self._viewer)
+            saving = Saving.of(layers, self._viewer)
+        except Exception as error:
+            self.status.message.fail(explain(error))
+            return
+        title = f"Save {len(layers)} layers as channels" if len(layers) > 1 else "Save"
+        start = str(suggested_path(layers, self._folder))
+        name, chosen = QFileDialog.getSaveFileName(self, title, start, ";;".join(_SAVE_FILTERS))
+        if not name:
+            return
+        path = _with_suffix(Path(name), chosen)
+        # The dialog asked about replacing only the name that it returned.
+        overwrite = path == Path(name) and os.path.lexists(path)
+        self._folder = path.parent
+        self.runner.run(
+            lambda: saving.write(path, overwrite=overwrite),
+            lambda _: self.status.message.say(" ".join([f"Saved {path.name}.", *saving.notes])),
+            "Saving",
+        )
+
+    def _start(self) -> str:
+        return str(self._folder or "")
+
+    def _lock(self) -> None:
+        self._buttons.setEnabled(False)
+
+    def _unlock(self) -> None:
+        self._buttons.setEnabled(True)
+
+
+def _button(text: str, tooltip: str) -> QPushButton:
+    button = QPushButton(text)
+    button.setToolTip(plain_tooltip(tooltip))
+    return button
+
+
+def _with_suffix(path: Path, chosen: str) -> Path:
+    """A suffix that was typed decides. The suggested `.tif` yields to a format that was picked."""
+    suffixes, own = _SAVE_FILTERS.get(chosen, SUFFIXES), image_suffix(path)
+    if own and (own != SUFFIXES[0] or own in suffixes):
+        return path
+    return path.with_name(path.name.removesuffix(own) + suffixes[0])

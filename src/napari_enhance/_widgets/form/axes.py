@@ -1,0 +1,58 @@
+"""Choosing an axis by its name and length."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..._layers import Picture
+from ..choosers import Chooser
+from .wording import AXIS_NAMES
+
+
+def axis_entries(picture: Picture, leave_out: str = "YXS") -> list[tuple[str, int]]:
+    return [
+        (f"{AXIS_NAMES.get(letter, 'Frames')}, {length} long (axis {index})", index)
+        for index, (letter, length) in enumerate(zip(picture.axes, picture.shape, strict=True))
+        if letter not in leave_out
+    ]
+
+
+class OpenChooser(Chooser):
+    """Takes a value that it does not list, as a recipe or a script may give, for the engine to judge."""
+
+    def set_value(self, value: Any) -> None:
+        if value not in self.choices:
+            texts = map(self.native.itemText, range(self.native.count()))
+            self.offer([*zip(texts, self.choices, strict=True), (str(value), value)], value)
+        super().set_value(value)
+
+
+class AxisChooser(OpenChooser):
+    """Its value is a position. A letter or a negative position may be given."""
+
+    _axes = ""
+
+    def fit(self, picture: Picture | None, preferred: str, *, keep: bool) -> None:
+        """Offer a picture's axes, and start at the first of `preferred` that has frames."""
+        if picture is None:
+            self._axes = ""
+            self.offer((f"Axis {index}", index) for index in range(4))
+            return
+        self._axes = picture.axes
+        entries = axis_entries(picture) or [("None: this is one plane", 0)]
+
+        def rank(index: int) -> tuple[bool, bool, int]:
+            letter = picture.axes[index]
+            return picture.shape[index] == 1, letter == "C", (preferred + letter).index(letter)
+
+        best = min((index for _, index in entries), key=rank)
+        self.offer(entries, best)
+        if not keep:
+            self.value = best
+
+    def set_value(self, value: Any) -> None:
+        if isinstance(value, str) and len(value) == 1 and value.upper() in self._axes:
+            value = self._axes.index(value.upper())
+        elif isinstance(value, int) and -len(self._axes) <= value < 0:
+            value += len(self._axes)
+        super().set_value(value)

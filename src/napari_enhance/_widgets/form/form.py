@@ -1,0 +1,270 @@
+"""One control per parameter, kept consistent with each other and with the image."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from psygnal import Signal
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from ..._engine.declaration import Operation
+from ..._engine.errors import EnhanceError
+from ..._engine.parameters import ChannelIndex, FrameRange, Glance, Image
+from ..._engine.runner.layout import Layout
+from ..._layers import Picture, with_channel_axis
+from ..choosers import Chooser
+from .axes import AxisChooser, axis_entries
+from .control import Control, number_text
+from .kinds import control_for
+from .numbers import SlidingControl
+from .rows import Fold, Rows
+from .span import Span
+from .wording import help_of, label_of
+
+# These describe the image rather than the operation, so they start anew with each image.
+DESCRIPTIONS = ("axes", "bit_depth", "value_range")
+# Giving one of a pair a value takes the other's away.
+_RIVALS = (("in_range", "percentiles"), ("reference", "histogram"), ("bit_depth", "value_range"))
+_NO_IMAGE = Glance(np.arange(256, dtype=np.uint8)[None], 0, 255, (512, 512))
+_CHANNEL_HELP = "Channels are measured each by itself. All other axes before Y and X are frames."
+
+
+class ParameterForm(QWidget):
+    """`controls` holds a magicgui value widget for each parameter, by name.
+
+    Values that the user has set stay when the image changes; the others follow the image.
+    Without `layers`, it offers no layer choosers.
+    """
+
+    changed = Signal()
+    # `picture` has changed, and `changed` is about to follow.
+    described = Signal()
+
+    def __init__(
+        self, viewer: Any, owner: QWidget, operation: Operation, *, layers: bool = True
+    ) -> None:
+        super().__init__()
+        self.operation = operation
+        self.controls: dict[str, Any] = {}
+        # Names of the controls that the user has set.
+        self.touched: set[str] = set()
+        # The image as the form describes it, which may differ from how its layer does.
+        self.picture: Picture | None = None
+        self._given: Picture | None = None
+        self._first: dict[str, Any] = {}
+        self._adjusting = False
+        self.own, self.shared, self.more = Rows(), Rows(), Fold()
+        self.column = QVBoxLayout(self)
+        self.column.setContentsMargins(0, 0, 0, 0)
+        self.column.setSpacing(5)
+        for part in (self.own, self.shared, self.more):
+            self.column.addWidget(part)
+        for name in sorted(operation.parameters, key=lambda name: name in DESCRIPTIONS):
+            if (control := control_for(operation, name, viewer, owner, layers)) is not None:
+                self._add(name, control)
+        self.channel_axis = Chooser(name="channel_axis")
+        self.channel_axis.changed.connect(self._move_channels)
+        self.shared.add(self.channel_axis, "Channel axis", _CHANNEL_HELP)
+        self.fit(None)
+
+    @property
+    def glance(self) -> Glance:
+        return _NO_IMAGE if self.picture is None else self.picture.glance
+
+    @property
+    def inherited(self) -> set[str]:
+        """The controls that only repeat what the layer says of itself."""
+        groups = {"axes"}, {"bit_depth", "value_range"}
+        return {name for group in groups if not group & self.touched for name in group}
+
+    def fit(self, picture: Picture | None, *, same: bool = False) -> None:
+        """Suit the controls to an image, or to new pixels of the `same` one."""
+        self._given = picture
+        if not same:
+            self.touched -= set(DESCRIPTIONS)
+        with self._adjustment():
+            for name in self.inherited:
+                self.controls[name].value = picture and picture.options.get(name)
+            self._refit()
+        self.changed.emit()
+
+    def set_values(self, values: Mapping[str, Any]) -> None:
+        """Set several controls as if the user had, and announce it once."""
+        with self._adjustment():
+            # Axes and range first, since the other controls depend on them.
+            for name in sorted(values.keys() & self.controls.keys(), key=DESCRIPTIONS.count)[::-1]:
+                if self._holds(name, values[name]):
+                    self.controls[name].value = values[name]
+                    self._note(name)
+        self.changed.emit()
+
+    def commit(self) -> None:
+        """Take in text that is still being typed."""
+        for control in self.controls.values():
+            if isinstance(control, Control):
+                control.commit()
+
+    def values(self) -> dict[str, Any]:
+        """The checked values by name. An EnhanceError says which control is at fault."""
+        found = {}
+        for name, control in self.controls.items():
+            parameter = self.operation.parameters[name]
+            try:
+                value = control.checked() if isinstance(control, Control) else control.value
+            except EnhanceError:
+                # A hidden control cannot be mended, and does not matter.
+                if self._matters(name):
+                    raise
+                value = self._first[name]
+            if value is not None or not isinstance(parameter.kind, Image):
+                found[name] = value
+        return found
+
+    def _holds(self, name: str, value: Any) -> bool:
+        """Whether the control can: without layer choosers, an input's is for a number."""
+        is_input = isinstance(self.operation.parameters[name].kind, Image)
+        return (
+            not is_input or hasattr(self.controls[name], "layers") or isinstance(value, int | float)
+        )
+
+    def _add(self, name: str, control: Any) -> None:
+        parameter = self.operation.parameters[name]
+        rows = (
+            self.more.rows if parameter.kind.rare else self.shared if parameter.shared else self.own
+        )
+        rows.add(control, label_of(self.operation, name), help_of(self.operation, name))
+        self.controls[name] = control
+        control.changed.connect(self._edited)
+
+    @contextmanager
+    def _adjustment(self) -> Iterator[None]:
+        """Changes inside are the form's own, not the user's."""
+        before, self._adjusting = self._adjusting, True
+        try:
+            yield
+        finally:
+            self._adjusting = before
+        self._show_what_matters()
+
+    def _edited(self) -> None:
+        if not self._adjusting:
+            name = Signal.sender().name
+            with self._adjustment():
+                self._note(name)
+            self.changed.emit()
+
+    def _note(self, name: str) -> None:
+        self.touched.add(name)
+        value = self.controls[name].value
+        for rival in (pair[1 - pair.index(name)] for pair in _RIVALS if name in pair):
+            if value is not None and rival in self.controls:
+                self.controls[rival].value = None
+                self.touched.add(rival)
+        if name == "reference" and value is None and self.controls["histogram"].value is None:
+            self.controls["histogram"].value = self._first["histogram"]
+        if name in DESCRIPTIONS:
+            self._refit()
+        elif name == "axis":
+            self._fit_frames()
+
+    def _move_channels(self, index: int | None) -> None:
+        if not self._adjusting and self.picture is not None:
+            self.controls["axes"].value = with_channel_axis(self.picture.axes, index)
+
+    def _described(self) -> Picture | None:
+        picture = self._given
+        if picture is None:
+            return None
+        # What cannot be read is reported by `values`; until it is mended the layer's own stands.
+        with suppress(EnhanceError):
+            if axes := self.controls["axes"].checked():
+                picture = replace(picture, axes=Layout.of(picture.shape, axes).axes)
+        with suppress(EnhanceError):
+            depth, bounds = (self.controls[name].checked() for name in DESCRIPTIONS[1:])
+            if "bit_depth" in self.touched and (depth or bounds):
+                picture = replace(picture, depth_guessed=False)
+            if depth or bounds:
+                picture = replace(picture, bit_depth=depth, value_range=bounds)
+        return picture
+
+    def _refit(self) -> None:
+        picture = self.picture = self._described()
+        glance = self.glance
+        self._first = self.operation.first_values(glance)
+        for name, control in self.controls.items():
+            kind = self.operation.parameters[name].kind
+            if isinstance(control, AxisChooser):
+                preferred = "ZT" if self.operation.name == "project" else "TZ"
+                control.fit(picture, preferred, keep=name in self.touched)
+                continue
+            if isinstance(kind, ChannelIndex):
+                self._fit_channels(name)
+            elif isinstance(control, SlidingControl):
+                span = Span.of(control.item, glance, self._first[name])
+                top = max(int(glance.hi).bit_length() - 1, 1)
+                control.set_span(replace(span, high=top) if name == "plane" else span)
+            if (
+                name not in self.touched
+                and name not in DESCRIPTIONS
+                and not isinstance(kind, Image)
+            ):
+                control.value = self._first[name]
+        self._fit_frames()
+        self._show_description()
+        self.described.emit()
+
+    def _fit_channels(self, name: str) -> None:
+        picture, count = self.picture, 4
+        if picture is not None:
+            axis = next((picture.axes.index(a) for a in "CS" if a in picture.axes), None)
+            count = 0 if axis is None else min(picture.shape[axis], 256)
+        self.controls[name].offer([("None", None), *((f"Channel {i}", i) for i in range(count))])
+        if count and self._first[name] >= count:
+            self._first[name] = None
+
+    def _fit_frames(self) -> None:
+        for name, parameter in self.operation.parameters.items():
+            if isinstance(parameter.kind, FrameRange):
+                axis, length = self.controls["axis"].value, 100
+                if self.picture is not None and axis in range(len(self.picture.shape)):
+                    length = self.picture.shape[axis]
+                self.controls[name].set_span(Span(0, max(length - 1, 1), whole=True))
+
+    def _show_description(self) -> None:
+        picture, note = self.picture, ""
+        if picture is not None:
+            ends = (self.glance.lo, self.glance.hi)
+            lo, hi = (number_text(end if end == int(end) else float(f"{end:.4g}")) for end in ends)
+            note = f"{lo} to {hi}" + ", guessed" * picture.depth_guessed
+            # In a plain stack, the channels may be the last axis, which was taken for X.
+            entries = axis_entries(picture, "S") if len(picture.grid) > 2 else []
+            self.channel_axis.offer([("None", None), *entries])
+            self.channel_axis.value = (
+                picture.axes.find("C") if entries and "C" in picture.axes else None
+            )
+        self.controls["bit_depth"].note.setText(note)
+        self.controls["bit_depth"].field.setPlaceholderText("–")
+        self.shared.set_shown(self.channel_axis, picture is not None and len(picture.grid) > 2)
+
+    def _matters(self, name: str) -> bool:
+        if (when := self.operation.parameters[name].kind.when) is None:
+            return True
+        value = self.controls[when[0]].value
+        return (value is None or isinstance(value, str | int)) and value in when[1]
+
+    def _show_what_matters(self) -> None:
+        changed = 0
+        for name, control in self.controls.items():
+            parameter = self.operation.parameters[name]
+            for rows in (self.own, self.shared, self.more.rows):
+                rows.set_shown(control, self._matters(name))
+            if parameter.kind.rare and name in self.touched:
+                usual = self._first[name]
+                if name in DESCRIPTIONS and self._given is not None:
+                    usual = self._given.options.get(name)
+                changed += number_text(control.value) != number_text(usual)
+        self.more.set_in_use(changed)

@@ -1,0 +1,71 @@
+"""Which control suits which kind of parameter."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from qtpy.QtWidgets import QWidget
+
+from ..._engine import parameters as kinds
+from ..._engine.declaration import Operation
+from ..._layers import choices
+from ..choosers import Chooser
+from . import wording
+from .axes import AxisChooser, OpenChooser
+from .inputs import InputControl
+from .numbers import NumberControl, PairControl
+from .texts import LineControl, SuggestingControl, TableControl
+
+
+def control_for(operation: Operation, name: str, viewer: Any, owner: QWidget, layers: bool) -> Any:
+    """A magicgui value widget; None for an input that only a layer can give, without `layers`."""
+    declared = operation.parameters[name]
+    # Messages then speak of the label that the user sees.
+    parameter = replace(declared, name=wording.label_of(operation, name).partition(" (")[0])
+    match kind := parameter.kind:
+        case kinds.Flag():
+            return CheckBox(name=name)
+        case kinds.Choice():
+            return Chooser([(wording.choice_text(name, o), o) for o in kind.options], name=name)
+        case kinds.DType():
+            unset = [(wording.unset_text(name), None)] * parameter.optional
+            return TypeChooser(
+                [*unset, *((wording.type_text(o), o) for o in kind.options)], name=name
+            )
+        case kinds.Axis():
+            return AxisChooser(name=name)
+        case kinds.ChannelIndex():
+            return OpenChooser(name=name)
+        case kinds.Number() if name == "bit_depth":
+            return SuggestingControl(parameter, name, (8, 10, 12, 14, 16), width=62)
+        case kinds.Numbers(lengths=None):
+            return LineControl(parameter, name, "Such as 5 6 7")
+        case kinds.Number() | kinds.Numbers(single=True):
+            return NumberControl(parameter, name)
+        case kinds.Numbers():
+            return PairControl(parameter, name, slider=name not in ("percentiles", "value_range"))
+        case kinds.Table():
+            return TableControl(parameter, name, wording.MASKS if kind.form == "kernel" else None)
+        case kinds.Text() if len(kind.examples) > 1:
+            return SuggestingControl(parameter, name, kind.examples)
+        case kinds.Image() if layers:
+            return InputControl(
+                parameter,
+                name,
+                viewer,
+                owner,
+                lambda layer: layer in choices(viewer, declared, operation),
+            )
+        case kinds.Image():
+            number = replace(parameter, kind=kinds.Number(), default=None)
+            return LineControl(number, name, "A layer; or type a number") if kind.number else None
+    return LineControl(parameter, name, "Automatic")
+
+
+class TypeChooser(Chooser):
+    """Takes a NumPy type as well as its name."""
+
+    def set_value(self, value: Any) -> None:
+        super().set_value(None if value is None else kinds.DType().check(self.name, value))

@@ -1,0 +1,5 @@
+"""The Measure panel."""
+
+from .panel import MeasurePanel
+
+__all__ = ["MeasurePanel"]

@@ -1,0 +1,186 @@
+"""Small controls that the Measure and Compare panels share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import (
+    QApplication,
+    QButtonGroup,
+    QFileDialog,
+    QHBoxLayout,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..._layers.measure.drawing import new_roi
+from ..._layers.measure.table import Table
+from ..._layers.offers import is_roi
+from ..._layers.view import follow_view
+from ..choosers import LayerChooser
+from ..lifetime import Lifetime, unwrapped
+from ..scrolling import Scroller
+from ..status import Message, plain_tooltip
+from ..tasks import Runner
+from ..theme import colours_of
+from .live import timer
+
+T = TypeVar("T")
+_TALL = 900
+
+
+def row(*parts: QWidget | None, stretch: int | None = None) -> QWidget:
+    """Widgets side by side. None is a gap that takes the spare room; else part `stretch` does."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for index, part in enumerate(parts):
+        if part is None:
+            layout.addStretch(1)
+        else:
+            layout.addWidget(part, int(index == stretch))
+    return holder
+
+
+def column(*parts: QWidget, stretch: int, margin: int = 4) -> QWidget:
+    holder = QWidget()
+    layout = QVBoxLayout(holder)
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(4)
+    for index, part in enumerate(parts):
+        layout.addWidget(part, int(index == stretch))
+    return holder
+
+
+def button(text: str, tip: str, clicked: Callable[[], object]) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(plain_tooltip(tip))
+    made.clicked.connect(lambda: clicked())
+    return made
+
+
+def switches(
+    owner: QWidget, entries: Mapping[T, tuple[str, str]], chosen: Callable[[T], None]
+) -> dict[T, QPushButton]:
+    """Buttons, from their text and tooltip, of which one is down at a time."""
+    group, made = QButtonGroup(owner), {}
+    for value, (text, tip) in entries.items():
+        made[value] = switch = QPushButton(text)
+        switch.setToolTip(plain_tooltip(tip))
+        switch.setCheckable(True)
+        switch.setChecked(len(made) == 1)
+        switch.toggled.connect(lambda down, value=value: down and chosen(value))
+        group.addButton(switch)
+    return made
+
+
+class Panel(QWidget):
+    """A dock that follows the viewer while it is in sight."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self._viewer = unwrapped(napari_viewer)
+        self._lifetime = Lifetime.of(self)
+        self._unfollow: Callable[[], None] | None = None
+        # Changes come in bursts, and layers must not be added or removed from within one.
+        self._soon = timer(self, 0, self._refresh_if_shown)
+        self._lifetime.shown.connect(self._wake)
+        self._lifetime.hidden.connect(self._sleep)
+        self._lifetime.closed.connect(self._sleep)
+        self._lifetime.listen(self._viewer.events.theme, self._paint)
+
+    def sizeHint(self) -> QSize:
+        # napari gives a dock no more height than it asks for, and plots can use it all.
+        return QSize(super().sizeHint().width(), _TALL)
+
+    def _fill(self, content: QWidget) -> None:
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(Scroller(content))
+        self._paint()
+
+    def _paint(self, _event: object = None) -> None:
+        accent = colours_of(self._viewer).accent
+        self.setStyleSheet(f"QPushButton:checked {{ background-color: {accent}; }}")
+
+    def _changed(self, *_: object) -> None:
+        if self._unfollow is not None:
+            self._soon.start()
+
+    def _wake(self) -> None:
+        if self._unfollow is None:
+            self._unfollow = follow_view(self._viewer, self._changed)
+        self._changed()
+
+    def _sleep(self) -> None:
+        if self._unfollow is not None:
+            self._unfollow()
+            self._unfollow = None
+            self._rest()
+
+    def _refresh_if_shown(self) -> None:
+        if self._unfollow is not None:
+            self._refresh()
+
+    def _refresh(self) -> None:
+        """Catch up with the viewer and the controls."""
+        raise NotImplementedError
+
+    def _rest(self) -> None:
+        """Stop working, and leave the viewer alone. Qt may have deleted the controls by now."""
+        raise NotImplementedError
+
+    def _roi_controls(self, none: str) -> tuple[LayerChooser, QPushButton]:
+        chooser = LayerChooser(self._viewer, self, is_roi, none=none)
+        chooser.tooltip = "Measure only inside shapes, labels or a binary image."
+        chooser.changed.connect(self._changed)
+
+        def draw() -> None:
+            chooser.value = new_roi(self._viewer)
+
+        return chooser, button("Draw", "Add a ROI layer, then drag rectangles on the image.", draw)
+
+
+class Export:
+    """Copy and Save buttons for a table."""
+
+    def __init__(self, viewer: Any, owner: QWidget, name: str) -> None:
+        self.table: Table | None = None
+        self._owner, self._name = owner, name
+        self._runner = Runner(owner)
+        self.copy_button = button("Copy", f"Copy the {name}, to paste in a spreadsheet.", self.copy)
+        self.save_button = button("Save CSV…", f"Save the {name} as a CSV file.", self._save)
+        self.buttons = row(self.copy_button, self.save_button)
+        self.message = Message(viewer)
+        self._runner.failed.connect(self.message.fail)
+        self.offer(None)
+
+    def offer(self, table: Table | None) -> None:
+        self.table = table
+        self.buttons.setEnabled(table is not None)
+        self.message.clear()
+
+    def copy(self) -> None:
+        if self.table is not None and (clipboard := QApplication.clipboard()) is not None:
+            clipboard.setText(self.table.text("\t"))
+            self.message.hint(f"Copied the {self._name}.")
+
+    def _save(self) -> None:
+        # The table may change while the dialog is open.
+        if (table := self.table) is None:
+            return
+        name, _ = QFileDialog.getSaveFileName(
+            self._owner, f"Save the {self._name}", f"{self._name}.csv", "CSV (*.csv)"
+        )
+        if name:
+            path = Path(name)
+            self._runner.run(
+                lambda: table.save(path), lambda _: self.message.hint(f"Saved {path.name}.")
+            )

@@ -1,0 +1,131 @@
+"""Keeping a display up to date with work that is done off the UI thread."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar
+
+from qtpy.QtCore import QObject, QTimer
+from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
+
+from ..._layers.measure.watching import Order
+from ..lifetime import Lifetime
+from ..status import Message, TaskStatus
+from ..tasks import Runner, explain
+
+T = TypeVar("T")
+# Work that is quicker than this is left to finish, and shows no progress bar.
+_QUICK_MS = 400
+
+
+def timer(owner: QObject, milliseconds: int, call: Callable[[], None]) -> QTimer:
+    made = QTimer(owner)
+    made.setSingleShot(True)
+    made.setInterval(milliseconds)
+    made.timeout.connect(call)
+    return made
+
+
+class Live(QWidget, Generic[T]):
+    """Hands `show` the outcome of the newest order, or None while there is none.
+
+    Cancelling at every change would show nothing during a drag or a playing movie, so quick work
+    finishes first. The widget itself holds the progress of slow work, and any error.
+    """
+
+    def __init__(self, viewer: Any, owner: QWidget, show: Callable[[T | None], None]) -> None:
+        super().__init__()
+        self._show = show
+        self._runner = Runner(owner)
+        self._order: Order[T] | None = None
+        self._started: Hashable = None
+        self._slow = timer(self, _QUICK_MS, self._turn_slow)
+        self.progress = TaskStatus(viewer, self._runner)
+        self.message = Message(viewer)
+        self.again_button = QPushButton("Measure again")
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.progress, self.message, self.again_button):
+            column.addWidget(widget)
+        self._display(None)
+        self.again_button.clicked.connect(self._start)
+        self._runner.failed.connect(self._failed)
+        self._runner.cancelled.connect(self._cancelled)
+        Lifetime.of(owner).closed.connect(self._forget)
+
+    @property
+    def busy(self) -> bool:
+        return self._runner.busy
+
+    @property
+    def stuck(self) -> bool:
+        """Whether the newest order has failed or was cancelled."""
+        return not (self.message.isHidden() and self.again_button.isHidden())
+
+    def want(self, make: Callable[[], Order[T]]) -> None:
+        try:
+            order = make()
+        except Exception as error:
+            self.stop()
+            self._failed(explain(error))
+            return
+        self._order = order
+        if self._outdated and not (self.busy and self._slow.isActive()):
+            self._start()
+
+    def stop(self) -> None:
+        self._forget()
+        self._slow.stop()
+        self._runner.cancel()
+        self._display(None)
+        self._show(None)
+
+    def pause(self) -> None:
+        """Stop any work, but keep an outcome that is already there."""
+        if self.busy:
+            self.stop()
+
+    @property
+    def _outdated(self) -> bool:
+        return self._order is not None and self._order.key != self._started
+
+    def _forget(self) -> None:
+        self._order = self._started = None
+
+    def _display(self, part: QWidget | None) -> None:
+        for widget in (self.progress, self.message, self.again_button):
+            widget.setVisible(widget is part)
+        self.setVisible(part is not None)
+
+    def _start(self) -> None:
+        if self._order is not None:
+            self._started = self._order.key
+            self._slow.start()
+            self._runner.run(self._order.work, self._done, "Measuring")
+
+    def _turn_slow(self) -> None:
+        if self.busy:
+            # What is on show belongs to an earlier choice.
+            self._display(self.progress)
+            self._show(None)
+            if self._outdated:
+                self._start()
+
+    def _done(self, outcome: T) -> None:
+        self._display(None)
+        self._show(outcome)
+        if self._outdated:
+            self._start()
+
+    def _failed(self, text: str) -> None:
+        if self._outdated:
+            self._start()
+            return
+        self.message.warn(text)
+        self._display(self.message)
+        self._show(None)
+
+    def _cancelled(self) -> None:
+        if self._order is not None:
+            self._display(self.again_button)
+            self._show(None)

@@ -1,0 +1,297 @@
+"""The Measure panel, against plain formulas."""
+
+import csv
+import threading
+
+import numpy as np
+import pytest
+from qtpy.QtCore import QPointF, Qt
+from qtpy.QtGui import QTextDocumentFragment
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
+
+from napari_enhance._layers.measure import portions
+
+TRACE, NOISE = 1, 2
+
+
+def expected(values, top=4095):
+    values = values.astype(float).ravel()
+    shares = np.unique(values, return_counts=True)[1] / values.size
+    return {
+        "Pixels": values.size,
+        "Mean": values.mean(),
+        "Std. deviation": values.std(),
+        "Minimum": values.min(),
+        "Maximum": values.max(),
+        "Saturated (%)": 100 * np.mean(values == top),
+        "Variance": values.var(),
+        "3rd moment": np.mean((values - values.mean()) ** 3),
+        "4th moment": np.mean((values - values.mean()) ** 4),
+        "Entropy (bits)": -(shares * np.log2(shares)).sum(),
+        "Energy": (shares**2).sum(),
+    }
+
+
+def column(rows, name):
+    return np.array([float(row[name]) for row in rows])
+
+
+@pytest.fixture
+def stack(rng):
+    return rng.gamma(2, 700, (8, 30, 40)).clip(0, 4095).astype(np.uint16)
+
+
+@pytest.fixture
+def start(viewer, open_widget, settle):
+    def start_():
+        panel = settle(open_widget("measure_panel"))
+        viewer.reset_view()
+        return settle(panel)
+
+    return start_
+
+
+@pytest.fixture
+def check(copied, settle):
+    """Compare the table with the pixels that each of its rows should have measured."""
+
+    def check_(panel, pixels, top=4095):
+        rows = copied(settle(panel)._pages[0].export)
+        assert [row["Of"] for row in rows] == list(pixels)
+        for row, values in zip(rows, pixels.values(), strict=True):
+            wanted = expected(values, top)
+            assert {name: float(row[name]) for name in wanted} == pytest.approx(wanted)
+        return rows
+
+    return check_
+
+
+def test_the_plane_is_live_and_the_stack_is_one_click_away(viewer, start, check, user, stack):
+    layer = viewer.add_image(stack)
+    panel = start()
+    for frame in (0, 5):
+        viewer.dims.set_point(0, frame)
+        check(panel, {"Plane": stack[frame]})
+    layer.data = stack[::-1]
+    check(panel, {"Plane": stack[2]})
+    table = panel._pages[0].table.model()
+    assert table.headerData(1, Qt.Orientation.Vertical) == "Mean"
+    assert table.data(table.index(1, 0)) == f"{stack[2].mean():.6g}"
+    user.click(panel._pages[0].scopes[True])
+    check(panel, {"Stack": stack})
+
+
+@pytest.mark.parametrize("dtype", ["u2", ">u2", "i4", "f4", "bool"])
+def test_histogram_and_cumulative_histogram(viewer, start, copied, user, stack, dtype):
+    plane = (stack[0] > 900 if dtype == "bool" else stack[0]).astype(dtype)
+    viewer.add_image(plane, visible=dtype != ">u2")
+    page = start()._pages[0]
+    rows = copied(page.chart.export)
+    edges = np.append(column(rows, "From"), column(rows, "To")[-1])
+    counts = np.histogram(plane.astype(float), edges)[0]
+    assert counts.sum() == plane.size
+    np.testing.assert_array_equal(page.chart.plot.lines[0].yData, counts)
+    user.click(page.log)
+    user.click(page.cumulative)
+    np.testing.assert_allclose(page.chart.plot.lines[0].yData, 100 * counts.cumsum() / plane.size)
+
+
+def test_each_shape_drawn_with_the_mouse(viewer, start, settle, check, user, canvas, spot, stack):
+    viewer.add_image(stack, scale=(1, 2, 2), translate=(0, 10, 0))
+    panel = start()
+    user.click(panel._draw)
+    assert "ROI" in settle(panel)._pages[0].live.message.text()
+    for first, last in (((13, 3), (29, 21)), ((41, 31), (61, 71))):
+        user.drag(canvas, spot(*first), spot(*last), spot(*last))
+    viewer.dims.set_point(0, 6)
+    one, two = stack[:, 2:10, 2:11], stack[:, 16:26, 16:36]
+    check(panel, {"Shape 1": one[6], "Shape 2": two[6]})
+    user.click(panel._pages[0].scopes[True])
+    check(panel, {"Shape 1": one, "Shape 2": two})
+    user.click(panel._each)
+    check(panel, {"ROI": np.append(one, two)})
+
+
+@pytest.mark.parametrize("held", [0, 1 << 28], ids=["streamed", "held"])
+def test_each_label_follows_painting(viewer, start, check, user, stack, monkeypatch, held):
+    monkeypatch.setattr(portions, "_HELD_BYTES", held)
+    viewer.add_image(stack)
+    data = np.zeros(stack.shape, int)
+    data[:4, 2:9, 3:9], data[2:, 20:, 30:] = 3, 70
+    labels = viewer.add_labels(data, name="cells")
+    panel = start()
+    user.choose(panel.roi, "cells")
+    viewer.dims.set_point(0, 0)
+    check(panel, {"Label 3": stack[0][data[0] == 3]})
+    viewer.dims.set_point(0, 3)
+    labels.paint((3, 15, 15), 5)
+    check(panel, {f"Label {n}": stack[3][labels.data[3] == n] for n in (3, 5, 70)})
+    labels.undo()
+    user.click(panel._pages[0].scopes[True])
+    check(panel, {f"Label {n}": stack[data == n] for n in (3, 70)})
+
+
+def test_colours_and_channels_are_kept_apart(viewer, start, check, user, rng, stack):
+    rgba = rng.integers(0, 256, (9, 9, 4), np.uint8)
+    viewer.add_image(rgba, rgb=True)
+    panel = start()
+    colours = enumerate(("red", "green", "blue"))
+    check(panel, {f"Plane, {name}": rgba[..., i] for i, name in colours}, 255)
+    viewer.layers.clear()
+    channels = stack.reshape(4, 2, 30, 40)
+    viewer.add_image(channels, axis_labels=("T", "C", "Y", "X"))
+    viewer.dims.set_point(1, 1)
+    user.click(panel._pages[0].scopes[True])
+    assert check(panel, {"Stack": channels[:, 1]})[0]["Position"] == "C = 1"
+
+
+def test_rolled_axes_3d_and_pyramids_measure_what_is_shown_at_level_0(viewer, start, check, stack):
+    viewer.add_image([stack, stack[:, ::2, ::2]], multiscale=True)
+    panel = start()
+    viewer.dims.order = (2, 0, 1)
+    viewer.dims.set_point(2, 11)
+    check(panel, {"Plane": stack[:, :, 11]})
+    viewer.dims.ndisplay = 3
+    check(panel, {"Volume": stack})
+
+
+def test_a_guessed_depth_grows_with_the_frames(viewer, start, check, user, lazy_stack, stack):
+    stack[:7] //= 32
+    viewer.add_image(lazy_stack(stack).data)
+    panel = start()
+    user.click(panel._pages[0].scopes[True])
+    assert check(panel, {"Stack": stack})[0]["Range to"] == "4095"
+
+
+def test_the_trace_runs_along_time_and_a_click_goes_to_a_frame(
+    viewer, start, settle, open_tab, copied, user, stack
+):
+    data = stack.reshape(2, 4, 30, 40)
+    units = ("um", "s", "um", "um")
+    viewer.add_image(data, axis_labels=tuple("ZTYX"), scale=(1, 2.5, 1, 1), units=units)
+    viewer.dims.point = (1, 0, 0, 0)
+    panel = start()
+    open_tab(panel, TRACE)
+    page = panel._pages[TRACE]
+    rows = copied(page.chart.export)
+    np.testing.assert_allclose(column(rows, "Mean of Whole frame"), data[1].mean(axis=(1, 2)))
+    np.testing.assert_allclose(column(rows, "T (s)"), [0, 2.5, 5, 7.5])
+    plot = page.chart.plot
+    at = plot.mapFromScene(plot.box.mapViewToScene(QPointF(2, data[1].mean())))
+    user.click(plot.viewport(), at=at)
+    assert viewer.dims.point[:2] == (1, 5)
+    user.choose(page.axis, "Z")
+    settle(panel)
+    means = column(copied(page.chart.export), "Mean of Whole frame")
+    np.testing.assert_allclose(means, data[:, 2].mean(axis=(1, 2)))
+
+
+def test_each_roi_has_a_trace_and_scrolling_does_not_measure_again(
+    viewer, start, settle, open_tab, copied, user, lazy_stack, stack
+):
+    lazy = lazy_stack(stack)
+    image = viewer.add_image(lazy.data)
+    labels = np.zeros((30, 40), int)
+    labels[:5], labels[9:, 9:] = 1, 2
+    viewer.add_labels(labels, name="cells")
+    panel = start()
+    user.choose(panel.roi, "cells")
+    open_tab(panel, TRACE)
+    rows = copied(panel._pages[TRACE].chart.export)
+    for n in (1, 2):
+        means = stack[:, labels == n].mean(axis=1)
+        np.testing.assert_allclose(column(rows, f"Mean of Label {n}"), means)
+    image.visible = False
+    lazy.reads.clear()
+    viewer.dims.set_point(0, 6)
+    assert settle(panel)._pages[TRACE].marker.value() == 6
+    assert not lazy.reads
+
+
+@pytest.mark.parametrize(("fading", "verdict"), [(0, "as expected"), (1, "limits the gain")])
+def test_the_noise_report(viewer, start, open_tab, copied, rng, fading, verdict):
+    frames = rng.normal(100, 8, (16, 50, 50)) - fading * np.arange(16)[:, None, None]
+    viewer.add_image(frames)
+    panel = start()
+    open_tab(panel, NOISE)
+    chart = panel._pages[NOISE].chart
+    rows, counts = copied(chart.export), np.array([1, 2, 4, 8])
+    runs = [frames.reshape(-1, k, 50, 50).mean(axis=1) for k in counts]
+    noise = [np.sqrt(np.mean(np.diff(means, axis=0) ** 2) / 2) for means in runs]
+    for line, name, wanted in zip(
+        chart.plot.lines, ("Measured", "σ/√K"), (noise, noise[0] / np.sqrt(counts)), strict=True
+    ):
+        np.testing.assert_allclose(column(rows, name), wanted)
+        np.testing.assert_allclose(line.yData, wanted)
+    assert verdict in chart.note.text()
+
+
+def test_names_stay_text(viewer, start, settle, copied, save, user, stack, tmp_path):
+    viewer.add_image(stack[0] - 5000.0, name="=1+1")
+    viewer.add_labels(np.ones((30, 40), int), name="<b>µ</b>")
+    panel = start()
+    user.choose(panel.roi, "<b>")
+    user.click(panel._each)
+    page = settle(panel)._pages[0]
+    save(page.export, tmp_path / "out.csv")
+    with (tmp_path / "out.csv").open(encoding="utf-8-sig", newline="") as file:
+        (row,) = csv.DictReader(file)
+    assert [row] == copied(page.export)
+    assert (row["Layer"], row["ROI"]) == ("'=1+1", "<b>µ</b>")
+    assert float(row["Minimum"]) == stack[0].min() - 5000.0
+    assert "<b>µ</b>" in QTextDocumentFragment.fromHtml(page.chart.legend.text()).toPlainText()
+    save(page.export, tmp_path / "out.csv" / "below a file.csv")
+    assert page.export.message.is_error
+
+
+def test_selected_cells_are_copied_with_the_keyboard(viewer, start, user, stack):
+    viewer.add_image(stack[0])
+    table = start()._pages[0].table
+    user.click(table.viewport(), at=table.visualRect(table.model().index(4, 0)).center())
+    QTest.keyClick(table, Qt.Key.Key_C, Qt.KeyboardModifier.ControlModifier)
+    assert QApplication.clipboard().text().split() == ["Of", "Maximum", "Plane", "4095"]
+
+
+@pytest.mark.parametrize("way", ["cancel", "close", "delete"])
+def test_slow_work_leaves_the_viewer_free_and_can_be_left(
+    viewer, start, settle, check, wait, user, lazy_stack, stack, way
+):
+    gate = threading.Event()
+    gate.set()
+    layer = viewer.add_image(lazy_stack(stack, lambda _: gate.wait(30)).data)
+    panel = start()
+    page = panel._pages[0]
+    gate.clear()
+    user.click(page.scopes[True])
+    wait(page.live.progress.cancel_button.isVisible)
+    assert page.export.table is None
+    if way == "cancel":
+        user.click(page.live.progress.cancel_button)
+    elif way == "close":
+        viewer.window.remove_dock_widget(panel)
+    else:
+        viewer.layers.remove(layer)
+    QApplication.processEvents()
+    gate.set()
+    settle(panel)
+    assert page.export.table is None
+    if way == "cancel":
+        user.click(page.live.again_button)
+        check(panel, {"Stack": stack})
+    elif way == "close":
+        panel.deleteLater()
+
+
+def test_what_cannot_be_measured_is_explained(viewer, start, settle, open_tab):
+    panel = start()
+    assert "Open an image" in panel._pages[0].live.message.text()
+    viewer.add_image(np.full((5, 5), np.nan), contrast_limits=(0, 1))
+    assert "is a number" in settle(panel)._pages[0].live.message.text()
+    for tab in (TRACE, NOISE):
+        open_tab(panel, tab)
+        assert "has one frame" in panel._pages[tab].live.message.text()
+    viewer.layers.clear()
+    assert "Open an image" in settle(panel)._message.text()
+    viewer.add_image(np.ones((4, 5, 5)))
+    assert "identical" in settle(panel)._pages[NOISE].chart.note.text()

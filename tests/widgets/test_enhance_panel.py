@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+
+from napari_enhance._engine.catalogue import all_operations
+from napari_enhance._widgets.enhance.search import search
+
+
+@pytest.fixture
+def panel(viewer, open_widget, noise):
+    viewer.add_image(noise(12, 14))
+    return open_widget("enhance_panel")
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("gam", "gamma"),
+        ("equalize", "equalize"),
+        ("despeckle", "median_filter"),
+        ("rolling ball", "subtract_background"),
+        ("treshold", "threshold"),
+        ("AND", "logic_and"),
+        ("false color", "false_color"),
+    ],
+)
+def test_search(text, first):
+    assert search(text)[0].name == first
+
+
+def test_each_operation_is_the_first_hit_for_its_title():
+    assert all(search(operation.title)[0] is operation for operation in all_operations())
+
+
+def test_picking_by_family_with_the_mouse(panel, user):
+    picker = panel._picker
+    assert picker.names == [operation.name for operation in all_operations()]
+    user.choose(panel._family, "Arithmetic")
+    assert picker.names == ["add", "subtract", "multiply", "divide"]
+    user.click(picker.viewport(), picker.visualItemRect(picker.item(2)).center())
+    assert panel.current.operation.name == "subtract"
+    assert panel.current.native.isVisible()
+    user.click(panel._back)
+    assert picker.isVisible()
+    assert not panel.current.native.isVisible()
+
+
+def test_searching_with_the_keyboard(panel, user):
+    user.type(panel._search, "qqq")
+    assert (panel._picker.names, panel.current) == ([], None)
+    user.type(panel._search, "laplacian", enter=False)
+    QTest.keyClick(panel._search, Qt.Key.Key_Down)
+    QTest.keyClick(panel._search, Qt.Key.Key_Return)
+    assert panel.current.operation.name == "laplacian_sharpen"
+
+
+def test_one_preview_at_a_time_and_the_next_step_takes_the_result(viewer, panel, apply, previewed):
+    data = viewer.layers[0].data
+    panel.choose("gamma").gamma.value = 2
+    negative = panel.choose("negative")
+    np.testing.assert_array_equal(previewed(negative).data, 4095 - data)
+    assert len(viewer.layers) == 2
+    result = apply(negative)
+    gamma = panel.choose("gamma")
+    assert (gamma.image.value, gamma.gamma.value) == (result, 2)
+    assert previewed(gamma) is not None
+    viewer.window.remove_dock_widget(panel)
+    assert previewed(gamma) is None
+    panel.deleteLater()
+
+
+def test_a_preview_that_the_user_unticked_stays_off(panel, user):
+    user.click(panel.choose("gamma").preview)
+    assert not panel.choose("negative").preview.value
+
+
+def test_a_new_image_becomes_the_input_unless_it_may_be_a_second_one(viewer, panel, noise):
+    gamma = panel.choose("gamma")
+    second = viewer.add_image(noise(12, 14))
+    assert gamma.image.value is second
+    subtract = panel.choose("subtract")
+    viewer.add_image(noise(12, 14))
+    assert subtract.image.value is second

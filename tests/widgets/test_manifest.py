@@ -1,0 +1,46 @@
+import runpy
+from pathlib import Path
+
+import pytest
+from napari._app_model import get_app_model
+from npe2 import PluginManifest
+
+from napari_enhance._engine.catalogue import all_operations
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_manifest_is_not_stale():
+    script = runpy.run_path(str(ROOT / "scripts" / "make_manifest.py"))
+    written = (ROOT / "napari.yaml").read_text(encoding="utf-8")
+    assert written == script["manifest_text"](), "Run scripts/make_manifest.py."
+
+
+def test_every_command_imports_and_none_reads_files(qapp):
+    manifest = PluginManifest.from_file(ROOT / "napari.yaml")
+    manifest.validate_imports()
+    assert not manifest.contributions.readers
+
+
+def commands_under(menu):
+    for item in get_app_model().menus.get_menu(menu):
+        if hasattr(item, "submenu"):
+            yield from commands_under(item.submenu)
+        else:
+            yield item.command.id
+
+
+def test_every_widget_is_in_the_plugins_menu_and_a_layers_menu(viewer):
+    names = [operation.name for operation in all_operations()]
+    names += [f"{panel}_panel" for panel in ("enhance", "compare", "measure", "recipe")]
+    menus = ("filter", "transform", "project", "measure", "visualize", "segment", "register")
+    in_layers = {command for menu in menus for command in commands_under(f"napari/layers/{menu}")}
+    wanted = {f"napari-enhance.{name}" for name in names}
+    assert wanted <= in_layers
+    assert wanted <= set(commands_under("napari/plugins"))
+
+
+@pytest.mark.parametrize("key", ["time_lapse", "uneven_field", "low_contrast"])
+def test_samples_open_and_are_called_simulated(viewer, key):
+    (layer,) = viewer.open_sample("napari-enhance", key)
+    assert "simulated" in layer.name.lower()
