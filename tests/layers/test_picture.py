@@ -4,7 +4,8 @@ import zarr
 
 from napari_enhance._engine.catalogue import find_operation
 from napari_enhance._engine.errors import EnhanceError
-from napari_enhance._layers import choices, describe, mark_temporary, with_channel_axis
+from napari_enhance._layers import choices, describe, with_channel_axis
+from napari_enhance._layers.offers import mark_temporary
 
 
 @pytest.mark.parametrize(

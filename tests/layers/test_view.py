@@ -2,7 +2,13 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from napari_enhance._layers import displayed, follow_layer, follow_view
+from napari_enhance._layers import describe
+from napari_enhance._layers.view import Viewpoint, follow_layer, follow_view
+
+
+def displayed(viewer, layer):
+    return Viewpoint.of(viewer).on(describe(layer))
+
 
 VOLUME = np.arange(4 * 5 * 6 * 7).reshape(4, 5, 6, 7)
 

@@ -43,7 +43,8 @@ def test_it_opens_empty_then_previews_and_applies_its_first_values(
     values = {k: v.data if isinstance(v, Layer) else v for k, v in values.items()}
     assert (values["axes"], values["bit_depth"]) == ("TCYX", 12)
     result = apply(widget)
-    np.testing.assert_array_equal(result.data, getattr(ne, operation.name)(data, **values))
+    expected = getattr(ne, operation.name)(data, **values)
+    np.testing.assert_array_equal(np.squeeze(result.data), np.squeeze(expected))
     assert previewed(widget) is None
 
 

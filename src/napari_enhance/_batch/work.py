@@ -84,9 +84,7 @@ def _clipping(done: Replay) -> list[str]:
     job, data = done.job, done.data
     if job is None or not isinstance(data, np.ndarray) or data.dtype.kind == "b":
         return []
-    if job.target.low < data.min() and data.max() < job.target.high:
-        return []
-    loss = loss_of(job, done.linear)
+    loss = loss_of(job, done.linear, result=data)
     ends = {"low": loss.below, "high": loss.above}
     shares = [f"{100 * share:.3g}% {end}" for end, share in ends.items() if share]
     return [f"The last step clipped {', '.join(shares)}."] if shares else []

@@ -49,8 +49,15 @@ def _percent(share: float) -> str:
     return "<0.01%" if share < 1e-4 else f"{100 * share:.{2 if share < 0.1 else 1}f}%"
 
 
-def loss_of(job: Job, linear: bool, region: Region | None = None) -> Loss:
-    """Look at a region of the result (by default all of it), a few megapixels at a time."""
+def loss_of(
+    job: Job, linear: bool, region: Region | None = None, result: Array | None = None
+) -> Loss:
+    """Look at a region of the result (by default all of it), a few megapixels at a time.
+
+    Its pixels, as `result`, may show at once that none is clipped.
+    """
+    if _plainly_unclipped(job, result):
+        return Loss(0, 0, None, linear)
     parts = _parts(job, job.layout.region_inward(region or everything(job.shape)))
     levels = _Levels(job)
     below = above = pixels = 0
@@ -63,7 +70,8 @@ def loss_of(job: Job, linear: bool, region: Region | None = None) -> Loss:
             above += int(np.count_nonzero(marks > 0))
             limited = "roi" in job.fields or "hidden" in job.fields
             if job.layout == job.source.layout and (limited or levels.counted):
-                values = _looked_at(job, part)
+                values, inside = job.inputs(job.layout.region_outward(part))
+                values = values if inside is None else values[inside]
                 levels.add(part, values)
                 pixels += values.size
             else:
@@ -79,13 +87,16 @@ def _parts(job: Job, region: Region) -> list[Region]:
     return list(cut(region, job.step.tile_of(shape, _PART_PIXELS)))
 
 
-def _looked_at(job: Job, part: Region) -> Array:
-    """The source's pixels inside the ROI, without alpha."""
-    tile = job.source.read(job.source.fields, part, part, job.target)
-    values = tile.values[:, : job.layout.colours]
-    if tile.inside is not None:
-        values = values[np.broadcast_to(tile.inside, tile.values.shape)[:, : job.layout.colours]]
-    return values
+def _plainly_unclipped(job: Job, result: Array | None) -> bool:
+    """Finding clipped pixels means computing them again, which a slow filter should be spared."""
+    step, target = job.step, job.target
+    if isinstance(step, Point | PerFrame):
+        return False
+    if job.dtype.kind == "b" or (target.low, target.high) == (-np.inf, np.inf):
+        return True
+    if step.bounded and job.dtype == job.source.dtype and target.low <= 0 <= target.high:
+        return True
+    return result is not None and bool(target.low < result.min() and result.max() < target.high)
 
 
 class _Levels:

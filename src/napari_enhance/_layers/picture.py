@@ -20,7 +20,7 @@ from napari_enhance._engine.runner.source import fitting_depth
 from napari_enhance._files.image_file import depth_suits
 from napari_enhance._layers.axes import layer_axes
 from napari_enhance._layers.browsing import unwrapped
-from napari_enhance._layers.pixels import Sample, sample_of
+from napari_enhance._layers.pixels import MASK_SAMPLE, Sample, sample_of
 from napari_enhance._layers.place import Place
 from napari_enhance._layers.regridding import selected
 
@@ -156,7 +156,7 @@ def _look_at(layer: Any, axes: str) -> _Seen:
     levels = stored_levels(layer)
     if isinstance(layer, Labels):
         masks = tuple(selected(level) for level in levels)
-        seen = _Seen(layer.data, masks, Sample(np.array([[False, True]]), 0, 1, binary=True))
+        seen = _Seen(layer.data, masks, MASK_SAMPLE)
     else:
         plane = axes.index("Y"), axes.index("X")
         shown = _shown(layer)

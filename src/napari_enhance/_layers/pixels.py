@@ -39,6 +39,14 @@ class Sample:
     binary: bool
 
 
+MASK_SAMPLE = Sample(np.array([[False, True]]), 0, 1, binary=True)
+
+
+def sample_in(pixels: Array) -> Sample:
+    """Of a part that is in memory."""
+    return Sample(thinned(pixels), *finite_extremes(pixels), binary=pixels.dtype.kind == "b")
+
+
 def sample_of(data: Any, plane: tuple[int, int], shown: Array | None = None) -> Sample:
     """`plane` says which axes are Y and X. `shown` is what napari has read already, if anything."""
     if isinstance(data, np.ndarray):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -32,6 +33,18 @@ class OnDemand:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.asarray(self.pixels(everything(self.shape)), dtype)
+
+
+class Part(OnDemand):
+    """A region of something that gives pixels by the region."""
+
+    def __init__(self, give: Callable[[Region], Array], region: Region, dtype: Any) -> None:
+        self._give, self._region = give, region
+        self.shape, self.dtype = shape_of(region), np.dtype(dtype)
+
+    def pixels(self, region: Region) -> Array:
+        pairs = zip(region, self._region, strict=True)
+        return self._give(tuple(slice(o.start + s.start, o.start + s.stop) for s, o in pairs))
 
 
 def _is_among(labels: tuple[int, ...] | None, values: Array) -> Array:
@@ -84,3 +97,13 @@ class Regridded(OnDemand):
             within = tuple(index - s.start for index, s in zip(indices, box, strict=True))
             np.copyto(out, read(self.data, box)[within], where=inside)
         return out
+
+
+def resized(levels: Sequence[Any], shape: Shape) -> Any:
+    """A pyramid's pixels in another shape, from the coarsest level that has enough."""
+    enough = [one for one in levels if all(np.greater_equal(one.shape, shape))]
+    data = enough[-1] if enough else levels[0]
+    if tuple(data.shape) == shape:
+        return data
+    steps = np.divide(data.shape, shape)
+    return Regridded(data, np.column_stack([np.diag(steps), (steps - 1) / 2]), shape)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from napari_enhance._engine.runner.regions import Array, Region, size_of
-from napari_enhance._layers.picture import Picture, bare, describe
+from napari_enhance._layers.picture import Picture, bare
 
 # Of a plane with more pixels, only the visible part is worked on.
 HUGE_PLANE = 1 << 23
@@ -30,11 +30,6 @@ class View:
     part: Region
     # False if a slider is beyond the layer's end; the nearest frame then stands in.
     on_screen: bool
-
-
-def displayed(viewer: Any, layer: Any, picture: Picture | None = None) -> View:
-    """What the viewer shows of a layer."""
-    return Viewpoint.of(viewer).on(picture or describe(layer))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +102,17 @@ class Viewpoint:
             stop = (math.floor(last / _SNAP) + 1) * _SNAP
             part[axis] = slice(math.floor(first / _SNAP) * _SNAP, min(stop, length))
         return level, tuple(part)
+
+
+def middle(region: Region, plane: tuple[int, int], pixels: int) -> Region:
+    """A region, cropped in Y and X towards so many pixels."""
+    share, cropped = math.sqrt(pixels / size_of(region)), list(region)
+    for axis in plane:
+        length = region[axis].stop - region[axis].start
+        kept = min(length, max(_SNAP, int(length * share)))
+        start = region[axis].start + (length - kept) // 2
+        cropped[axis] = slice(start, start + kept)
+    return tuple(cropped)
 
 
 def _indices(matrix: Array, axes: list[int], world: Array) -> Array:

@@ -149,6 +149,7 @@ class OperationWidget(Container[Widget]):
                 control.draw_wanted.connect(self._draw_region)
         self._preview.updated.connect(self._show)
         self._preview.failed.connect(self._complain)
+        self._preview.progressed.connect(self._show_progress)
         self._preview.dismissed.connect(self._untick)
         self._runner.ended.connect(self._allow_apply)
         self._lifetime.hidden.connect(self._sleep)
@@ -217,6 +218,10 @@ class OperationWidget(Container[Widget]):
             for name, value in self._levels.handles.automatic().items():
                 self._form.controls[name].set_automatic(value)
 
+    def _show_progress(self, phase: str, fraction: float) -> None:
+        if not self._applied:
+            self._status.message.hint(f"{phase} for the preview: {fraction:.0%}")
+
     def _complain(self, error: Exception) -> None:
         self._loss.clear()
         if self._levels is not None:
@@ -254,6 +259,7 @@ class OperationWidget(Container[Widget]):
         except Exception as error:
             self._status.message.fail(explain(error))
             return
+        request.known.update(self._preview.measured())
         self._untick()
         self._applied = True
         self.apply.enabled = False

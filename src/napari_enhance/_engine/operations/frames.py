@@ -61,7 +61,7 @@ def picking(image: Source, span: dict[str, Any], largest: bool) -> Reduction:
         picked: Array = pick.reduce(values, span["dim"], keepdims=True)
         return picked
 
-    return Reduction(measure, pick, np.asarray, True, **span)
+    return Reduction(measure, pick, np.asarray, True, bounded=True, **span)
 
 
 def deviation(span: dict[str, Any]) -> Reduction:

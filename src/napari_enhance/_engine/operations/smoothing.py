@@ -64,7 +64,7 @@ def mean_filter(
         # A mean fits the image's type, and in that type the runner need not check that it does.
         return total.astype(padded.dtype, copy=False)
 
-    return Window(image, window, compute, pixels=narrow_pixels(image))
+    return Window(image, window, compute, pixels=narrow_pixels(image), bounded=True)
 
 
 @operation("Gaussian", Family.FILTER, Reach.WINDOW, linear=True)
@@ -84,7 +84,7 @@ def gaussian_filter(image: Source, *, sigma: Sigma, **_: Unpack[WindowOptions]) 
     [[5, 24, 40, 24, 5]]
     """
     sigmas, window = gaussian_window(image, sigma)
-    return Blur(image, window, lambda padded, _: blurred(padded, sigmas))
+    return Blur(image, window, lambda padded, _: blurred(padded, sigmas), bounded=True)
 
 
 def middle(lower: Array, upper: Array) -> Array:
@@ -129,6 +129,7 @@ def median_filter(
         window,
         lambda padded, _: middle(*window_median(padded, window, mask)),
         pixels=narrow_pixels(image),
+        bounded=True,
     )
 
 
@@ -157,6 +158,7 @@ def minimum_filter(
         window,
         lambda padded, _: window_minimum(padded, window, mask),
         pixels=narrow_pixels(image),
+        bounded=True,
     )
 
 
@@ -185,6 +187,7 @@ def maximum_filter(
         window,
         lambda padded, _: window_maximum(padded, window, mask),
         pixels=narrow_pixels(image),
+        bounded=True,
     )
 
 
@@ -229,4 +232,4 @@ def remove_outliers(
         centre, median = tile.crop(tile.values), middle(*window_median(padded, window, mask))
         return np.where(np.abs(as_float(centre) - median) > threshold, median, centre)
 
-    return Window(image, window, compute)
+    return Window(image, window, compute, bounded=True)

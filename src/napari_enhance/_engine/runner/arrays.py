@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import EnhanceError
 from .layout import Layout
-from .regions import Array, Region, crop, everything, relative
+from .regions import Array, Region, crop, everything, overlap, relative
 
 MAX_AXES = 16
 
@@ -116,6 +116,9 @@ class Field:
         return tuple(
             slice(0, 1) if n == 1 else s for s, n in zip(region, self.layout.extent, strict=True)
         )
+
+    def covers(self, part: Region) -> bool:
+        return self.holds is None or overlap(self.holds, part) == part
 
     def hold(self, region: Region) -> Field:
         """The same field, with `region` in memory."""

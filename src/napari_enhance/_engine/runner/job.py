@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import EnhanceError, RangeError
-from .arrays import is_dask
+from .arrays import Field, is_dask
 from .layout import SAMPLE, Layout
 from .monitor import current
 from .per_frame import PerFrame
@@ -48,6 +48,8 @@ def fits_in_memory(nbytes: int, share: float = 1.0) -> bool:
 class Job:
     source: Source
     step: Step
+    # Parts of lazy fields that are already in memory.
+    held: Fields | None = None
 
     @cached_property
     def layout(self) -> Layout:
@@ -102,7 +104,7 @@ class Job:
 
     @cached_property
     def fields(self) -> Fields:
-        return {**self.source.fields, **self.step.operands}
+        return {**self.source.fields, **self.step.operands, **(self.held or {})}
 
     def result(self) -> Any:
         """A dask array for a lazy image, else the computed array."""
@@ -125,6 +127,33 @@ class Job:
     def compute(self, region: Region | None = None) -> Array:
         """The result, or one region of it, reading only what that needs."""
         return self._evaluate(region, marks=False)
+
+    def holding(self, region: Region, earlier: dict[str, Field]) -> Job:
+        """A job for one region alone, which reads its lazy pixels once.
+
+        `earlier` remembers them for the next job on the same arrays.
+        """
+        needs = self.step.needs(self._working(region))
+        if size_of(needs) * self.source.dtype.itemsize > gather_budget():
+            return self
+        held = {}
+        for name, field in self.fields.items():
+            if is_dask(field.data):
+                found, part = earlier.get(name), field.covering(needs)
+                if not (found and found.layout == field.layout and found.covers(part)):
+                    found = earlier[name] = field.hold(needs)
+                held[name] = found
+        return replace(self, held=held)
+
+    def inputs(self, region: Region) -> tuple[Array, Array | None]:
+        """The source's pixels under a region, in working order and without alpha; and its ROI."""
+        part, colours = self.layout.region_inward(region), self.layout.colours
+        fields = {name: self.fields[name] for name in self.source.fields}
+        tile = self.source.read(fields, part, part, self.target)
+        if tile.inside is None:
+            return tile.values[:, :colours], None
+        inside = np.broadcast_to(tile.inside, tile.values.shape)
+        return tile.values[:, :colours], inside[:, :colours]
 
     def clipped(self, region: Region | None = None) -> Array:
         """-1 where the result is cut at its low end, 1 at its high end, else 0."""

@@ -33,6 +33,8 @@ class Step:
     # False: it is on a scale of its own, so it does not saturate at the stated range.
     in_levels: bool | None = None
     keeps_alpha: bool = True
+    # Every result lies between values of the source, or is zero.
+    bounded: bool = False
     # Working dimensions that no tile may split, and the size of a tile.
     whole: tuple[int, ...] = ()
     pixels: int = 1 << 17

@@ -10,12 +10,12 @@ import numpy as np
 
 from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.runner.regions import Array, Region, shape_of
-from napari_enhance._layers.measure.watching import region_key
 from napari_enhance._layers.measure.wording import position
 from napari_enhance._layers.picture import Picture
 from napari_enhance._layers.pixels import read
 from napari_enhance._layers.place import Place
 from napari_enhance._layers.view import Viewpoint
+from napari_enhance._layers.watching import region_key
 
 
 class Plane:

@@ -17,7 +17,7 @@ from napari_enhance._layers.compare.planes import Plane
 from napari_enhance._layers.compare.profile import Line, profile
 from napari_enhance._layers.compare.sheets import Mode, Sheet
 from napari_enhance._layers.measure.charts import Chart
-from napari_enhance._layers.measure.watching import Order, Watched
+from napari_enhance._layers.watching import Order, Watched
 
 
 def first_pair(viewer: Any) -> tuple[Any, Any] | None:

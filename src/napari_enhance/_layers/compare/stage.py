@@ -15,7 +15,7 @@ from napari.utils.colormaps import Colormap
 
 from napari_enhance._layers.compare.lens import Lens
 from napari_enhance._layers.compare.sheets import DIFFERENCE, A, B, Mode, Sheet
-from napari_enhance._layers.offers import mark_temporary
+from napari_enhance._layers.temporary import insert_quietly, move, takes
 
 _DIVERGING = Colormap(
     ["#053061", "#4393c3", "#f7f7f7", "#d6604d", "#67001f"], name="blue-white-red"
@@ -154,20 +154,18 @@ class Stage:
     def _put(self, slot: int, sheet: Sheet) -> None:
         layer = self.layers.get(slot)
         visible = sheet.visible and (self.mode is not Mode.FLICKER or slot == self._front)
-        if layer is None or not _fits(self._sheets[slot], sheet):
+        old = self._sheets.get(slot, sheet)
+        if layer is None or not takes(old.data, old.place, sheet.data, sheet.place):
             self._remove(slot)
             self._sheets[slot] = sheet
             self._add(slot, sheet, visible)
             return
         self._sheets[slot], layer.data = sheet, sheet.data
-        for name in ("scale", "translate"):
-            if not np.array_equal(getattr(layer, name), value := getattr(sheet.place, name)):
-                setattr(layer, name, value)
+        move(layer, sheet.place)
         if layer.visible != visible:
             layer.visible = visible
 
     def _add(self, slot: int, sheet: Sheet, visible: bool) -> None:
-        layers = self._viewer.layers
         layer = self.layers[slot] = Image(
             sheet.data,
             name=self._name(slot),
@@ -178,13 +176,8 @@ class Stage:
             visible=visible,
             **sheet.place.attributes,
         )
-        mark_temporary(layer)
-        selected, active = set(layers.selection), layers.selection.active
         # At the bottom, so that shapes and labels stay in sight.
-        layers.insert(int(slot == B), layer)
-        layers.selection = selected
-        if active is not None:
-            layers.selection.active = active
+        insert_quietly(self._viewer.layers, int(slot == B), layer)
         layer.events.contrast_limits.connect(self._restyled)
         if slot == DIFFERENCE:
             layer.colormap = _DIVERGING
@@ -257,14 +250,3 @@ class Stage:
 def _span(layers: Sequence[Any]) -> tuple[float, float]:
     ends = [end for layer in layers for end in layer.contrast_limits]
     return min(ends), max(ends)
-
-
-def _fits(old: Sheet, new: Sheet) -> bool:
-    """Whether a layer can go from one sheet to the next by its data, scale and translation."""
-
-    def fixed(sheet: Sheet) -> list[Any]:
-        data, place = sheet.data, sheet.place
-        turns = [part.tolist() for part in (place.rotate, place.shear, place.affine)]
-        return [data.dtype, data.shape[place.ndim :], place.units, turns]
-
-    return fixed(old) == fixed(new)

@@ -19,7 +19,6 @@ from napari_enhance._engine.runner.regions import (
     along,
     overlap,
     relative,
-    shape_of,
     size_of,
 )
 from napari_enhance._engine.runner.source import Measurements, Source
@@ -28,7 +27,7 @@ from napari_enhance._layers.measure.table import Cell
 from napari_enhance._layers.measure.wording import position
 from napari_enhance._layers.picture import Picture
 from napari_enhance._layers.pixels import read
-from napari_enhance._layers.regridding import OnDemand
+from napari_enhance._layers.regridding import Part
 
 T = TypeVar("T")
 S = TypeVar("S")
@@ -37,22 +36,10 @@ _HELD_BYTES = 1 << 28
 _COLOURS = {"red": "#e5484d", "green": "#30a46c", "blue": "#3e8bff"}
 
 
-class _Part(OnDemand):
-    """A region of something that gives pixels by the region."""
-
-    def __init__(self, give: Callable[[Region], Array], region: Region, dtype: Any) -> None:
-        self._give, self._region = give, region
-        self.shape, self.dtype = shape_of(region), np.dtype(dtype)
-
-    def pixels(self, region: Region) -> Array:
-        pairs = zip(region, self._region, strict=True)
-        return self._give(tuple(slice(o.start + s.start, o.start + s.stop) for s, o in pairs))
-
-
 def _cut(data: Any, region: Region) -> Any:
     if isinstance(data, np.ndarray) or is_dask(data):
         return data[region]
-    return _Part(data.__getitem__, region, data.dtype)
+    return Part(data.__getitem__, region, data.dtype)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +126,7 @@ class Target:
                     for i, (word, colour) in enumerate(_COLOURS.items())
                 ]
             for title, piece, colour in pieces:
-                mask = None if roi is None else _Part(roi.within, piece, bool)
+                mask = None if roi is None else Part(roi.within, piece, bool)
                 pixels = _cut(data, relative(piece, self.region))
                 portions.append(Portion(title, pixels, mask, self.axes, len(portions), colour))
         return portions

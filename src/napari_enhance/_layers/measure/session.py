@@ -16,9 +16,9 @@ from napari_enhance._layers.measure.charts import Chart
 from napari_enhance._layers.measure.portions import Target
 from napari_enhance._layers.measure.series import noise, trace
 from napari_enhance._layers.measure.summary import Summary, summarise
-from napari_enhance._layers.measure.watching import Order, Watched, region_key
 from napari_enhance._layers.measure.wording import axis_name
 from napari_enhance._layers.view import Viewpoint
+from napari_enhance._layers.watching import Order, Watched, region_key
 
 
 class Session:

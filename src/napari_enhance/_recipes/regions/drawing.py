@@ -122,6 +122,19 @@ class Drawing(Record):
         )
         return Drawing(size=self.size, outlines=outlines)
 
+    def shrunk(self, down: float, across: float) -> Drawing:
+        """For planes whose pixels are so many times larger."""
+        steps = np.array([down, across])
+        outlines = []
+        for outline in self.outlines:
+            changes = {"points": _tidy((np.array(outline.points) + 0.5) / steps - 0.5)}
+            if outline.type == "path":
+                width = outline.width
+                pen = width if isinstance(width, tuple) else width * np.eye(2)
+                changes["width"] = _tidy(pen / steps)
+            outlines.append(Outline.read(outline.written() | changes))
+        return Drawing(outlines=tuple(outlines))
+
     def mask(self, shape: Sequence[int], axes: str | None = None) -> LazyMask:
         """Its mask for an image. One that would be empty is refused."""
         groups: dict[Pin, tuple[list[Array], list[Array]]] = defaultdict(lambda: ([], []))

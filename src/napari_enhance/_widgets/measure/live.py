@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from qtpy.QtCore import QObject, QTimer
 from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
-from ..._layers.measure.watching import Order
+from ..._layers.watching import Order
 from ..lifetime import Lifetime
 from ..status import Message, TaskStatus
 from ..tasks import Runner, explain

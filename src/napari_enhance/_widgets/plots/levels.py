@@ -64,12 +64,12 @@ class LevelPlot(Plot):
     def draw(self, shown: Shown | None, *, log: bool) -> None:
         top = self.item.getAxis("top")
         top.setVisible(shown is not None and not np.allclose(self.across, self.up, 0.05, 0))
-        if shown is None:
+        if shown is None or shown.histograms is None:
             for item in (self.before, self.after, self.curve):
                 item.setData([], [])
             return
-        pairs = (self.before, shown.before, self.across), (self.after, shown.after, self.up)
-        for item, bars, span in pairs:
+        items, spans = (self.before, self.after), (self.across, self.up)
+        for item, bars, span in zip(items, shown.histograms, spans, strict=True):
             edges, heights = _outline(bars.edges, bars.counts, span, log)
             x = _moved(edges, span, self.across)
             y = _moved(0.94 * heights, (0, 1), self.up)
@@ -221,10 +221,10 @@ class LevelsView(QWidget):
 
     def _up(self) -> Range:
         span, shown = self.handles.span, self._shown
-        if shown is None:
+        if shown is None or shown.histograms is None:
             return span.low, span.high
         if shown.curve is None:
-            low, high = float(shown.after.edges[0]), float(shown.after.edges[-1])
+            low, high = shown.histograms[1].edges[[0, -1]].tolist()
         else:
             finite = shown.curve[1][np.isfinite(shown.curve[1])]
             low, high = float(finite.min(initial=0)), float(finite.max(initial=0))

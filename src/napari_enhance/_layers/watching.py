@@ -26,10 +26,10 @@ class Order(Generic[T]):
 class Watched:
     """A chosen layer, or None. `state` is a new object whenever its content or place changes."""
 
-    def __init__(self, viewer: Any, changed: Callable[[], None]) -> None:
+    def __init__(self, viewer: Any, changed: Callable[[], None], *, names: bool = True) -> None:
         self.layer: Any = None
         self.state = object()
-        self._dims, self._changed = viewer.dims, changed
+        self._dims, self._changed, self._names = viewer.dims, changed, names
         self._picture: Picture | None = None
         self._sliced = self._slicing()
         self._stops: list[Callable[[], None]] = []
@@ -41,7 +41,7 @@ class Watched:
             self._stops.pop()()
         self.layer, self._sliced = layer, self._slicing()
         if layer is not None:
-            renamed = follow([layer.events.name], self._outdate)
+            renamed = follow([layer.events.name] * self._names, self._outdate)
             self._stops = [follow_layer(layer, self._hear), renamed]
         self._outdate()
 
