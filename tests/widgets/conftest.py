@@ -15,7 +15,7 @@ from napari_enhance._layers import is_temporary
 from napari_enhance._widgets.tasks import tasks_running
 
 # Only a failing test waits this long, so it can suit the busiest machine.
-PATIENCE_MS = 30_000
+PATIENCE_MS = 4_000
 
 
 def _delete_pending():
@@ -30,7 +30,11 @@ def _session_viewer(qapp):
         patch.setattr(napari.settings, "_SETTINGS", napari.settings.NapariSettings(None))
         viewer = napari.Viewer()
         viewer.window.resize(1366, 768)
+        # napari collects garbage at every removal of a layer, which would be most of the run time.
+        gc.collect()
+        gc.freeze()
         yield viewer
+        gc.unfreeze()
         viewer.close()
         _delete_pending()
 

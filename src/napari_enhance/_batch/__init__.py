@@ -2,6 +2,14 @@
 
 from napari_enhance._batch.planning import plan_batch
 from napari_enhance._batch.running import Batch, Outcome, failure_text, summary
-from napari_enhance._batch.sources import find_images
+from napari_enhance._batch.sources import find_images, load_recipe
 
-__all__ = ["Batch", "Outcome", "failure_text", "find_images", "plan_batch", "summary"]
+__all__ = [
+    "Batch",
+    "Outcome",
+    "failure_text",
+    "find_images",
+    "load_recipe",
+    "plan_batch",
+    "summary",
+]

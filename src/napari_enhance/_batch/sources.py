@@ -1,4 +1,4 @@
-"""From files, folders and patterns to a list of images."""
+"""Finding what a batch works with: images in files, folders and patterns, and its recipe."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from napari_enhance._engine.errors import EnhanceError
-from napari_enhance._files import image_suffix, is_zarr
+from napari_enhance._files import image_suffix, is_zarr, read_image
+from napari_enhance._recipes import Recipe
 
 
 def find_images(places: Iterable[str | os.PathLike[str]]) -> list[Path]:
@@ -50,3 +51,13 @@ def _images_at(place: Path) -> list[Path]:
 def _natural(path: Path) -> list[str | int]:
     """Sorts frame 2 before frame 10."""
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path))]
+
+
+def load_recipe(path: Path) -> Recipe:
+    """From a recipe file, or from a saved result."""
+    if not image_suffix(path):
+        return Recipe.load(path)
+    stored = read_image(path, lazy=True).recipe
+    if stored is None:
+        raise EnhanceError(f"{path} holds no recipe. Give a recipe file, or a saved result.")
+    return Recipe.from_dict(stored)

@@ -10,11 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from napari_enhance._batch.digests import digest_of_array, digest_of_file
 from napari_enhance._engine.errors import EnhanceError, RangeError
-from napari_enhance._engine.loss import loss_of
 from napari_enhance._files import SEAL, ImageFile, read_image, recipes_behind, write_sealed
 from napari_enhance._files.image_file import depth_suits
 from napari_enhance._recipes import Recipe, Replay, replay
@@ -70,24 +67,18 @@ class Work:
         self, image: ImageFile, target: Path, origin: dict[str, Any], overwrite: bool
     ) -> list[str]:
         done = replay(
-            self.recipe, image, axes=self.axes, bit_depth=self.bit_depth, inputs=self.inputs
+            self.recipe,
+            image,
+            axes=self.axes,
+            bit_depth=self.bit_depth,
+            inputs=self.inputs,
+            audit=True,
         )
         result = replace(
             _described(done, image), origin=origin | {"earlier": recipes_behind(image)}
         )
         write_sealed(target, result, overwrite)
-        return [*done.notes, *_clipping(done)]
-
-
-def _clipping(done: Replay) -> list[str]:
-    """What the last step clipped. Asking that of a lazy result would compute it all again."""
-    job, data = done.job, done.data
-    if job is None or not isinstance(data, np.ndarray) or data.dtype.kind == "b":
-        return []
-    loss = loss_of(job, done.linear, result=data)
-    ends = {"low": loss.below, "high": loss.above}
-    shares = [f"{100 * share:.3g}% {end}" for end, share in ends.items() if share]
-    return [f"The last step clipped {', '.join(shares)}."] if shares else []
+        return list(done.notes)
 
 
 def seal_of(target: Path) -> str | None:

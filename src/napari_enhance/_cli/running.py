@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from napari_enhance._batch import find_images, plan_batch, summary
+from napari_enhance._batch import find_images, load_recipe, plan_batch, summary
 from napari_enhance._cli.cluster import connected
 from napari_enhance._cli.terminal import OK, SOME_FAILED, progress_bars, say
 from napari_enhance._engine.errors import EnhanceError
-from napari_enhance._files import FILE_TYPES, image_suffix, read_image
+from napari_enhance._files import FILE_TYPES, image_suffix
 from napari_enhance._recipes import Recipe
 
 Inputs = Annotated[
@@ -86,7 +86,7 @@ def run(
         if not name or not file or name in bound:
             raise EnhanceError(f"--input {pair}: give each name once, as in --input dark=dark.tif.")
         bound[name] = Path(file)
-    steps = _load(recipe)
+    steps = load_recipe(recipe)
     for name in steps.inputs:
         if name not in bound:
             raise EnhanceError(f"The recipe needs the input {name!r}. Add --input {name}=FILE.")
@@ -94,15 +94,6 @@ def run(
         named = ", ".join(map(repr, steps.inputs)) or "none"
         raise EnhanceError(f"The recipe has no input {name!r}; it has {named}.")
     return process(steps, inputs, bound, output, axes=axes, bit_depth=bit_depth, spare=[recipe])
-
-
-def _load(path: Path) -> Recipe:
-    if not image_suffix(path):
-        return Recipe.load(path)
-    stored = read_image(path, lazy=True).recipe
-    if stored is None:
-        raise EnhanceError(f"{path} holds no recipe. The recipe comes first: run RECIPE INPUT...")
-    return Recipe.from_dict(stored)
 
 
 def process(

@@ -31,10 +31,15 @@ class Loss:
     def measurable(self) -> bool:
         return self.linear and not self.below and not self.above
 
-    def __str__(self) -> str:
+    @property
+    def clipped(self) -> str:
+        """Such as "0.50% low, 2.00% high"; empty if nothing is."""
         ends = (("low", self.below), ("high", self.above))
-        clipped = [f"{_percent(share)} {end}" for end, share in ends if share]
-        parts = [f"Clipped {', '.join(clipped)}" if clipped else "Nothing clipped"]
+        return ", ".join(f"{_percent(share)} {end}" for end, share in ends if share)
+
+    def __str__(self) -> str:
+        clipped = self.clipped
+        parts = [f"Clipped {clipped}" if clipped else "Nothing clipped"]
         if self.merged is not None:
             levels = {0: "no levels", 1: "1 level"}.get(self.merged, f"{self.merged:,} levels")
             parts.append(f"{levels} merged")

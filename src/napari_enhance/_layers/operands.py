@@ -80,7 +80,8 @@ class Operand:
 
     @classmethod
     def of(cls, parameter: Parameter, value: Any, picture: Picture) -> Operand:
-        assert isinstance(kind := parameter.kind, kinds.Image)
+        kind = parameter.kind
+        assert isinstance(kind, kinds.Image)
         chosen = Chosen.of(value)
         layer = chosen.layer
         as_roi = kind.role == "mask" and is_roi(layer)

@@ -50,7 +50,22 @@ def switched_on(steps: Sequence[Step]) -> tuple[Step, ...]:
     return rearranged(steps, [index for index, step in enumerate(steps) if step.enabled])
 
 
-def loosened(steps: Sequence[Step], before: Step | None = None) -> tuple[Step, ...]:
+def reordered(steps: Sequence[Step], order: Sequence[int]) -> tuple[Step, ...]:
+    """`rearranged`, for running again: whichever step is first describes the raw image."""
+    found = rearranged(_loosened_steps(steps), order)
+    if not found:
+        return found
+    raw, first = steps[0], found[0]
+    if first.values["axes"] is None:
+        first = first.changed(axes=raw.values["axes"])
+    if not any(range_of(first)):
+        depth, bounds = range_of(raw)
+        first = first.changed(bit_depth=depth, value_range=bounds)
+        first = replace(first, image_type=raw.image_type)
+    return (first, *found[1:])
+
+
+def _loosened_steps(steps: Sequence[Step], before: Step | None = None) -> tuple[Step, ...]:
     """Without the axes and ranges that steps only took over, so that they suit any place.
 
     `before` is a step that was given the same image as the first of them.
@@ -58,7 +73,7 @@ def loosened(steps: Sequence[Step], before: Step | None = None) -> tuple[Step, .
     found = []
     for step in steps:
         branches = {
-            name: Branch(after=value.after, steps=loosened(value.steps, steps[value.after]))
+            name: Branch(after=value.after, steps=_loosened_steps(value.steps, steps[value.after]))
             for name, value in step.parameters.items()
             if isinstance(value, Branch)
         }

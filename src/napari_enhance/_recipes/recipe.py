@@ -184,13 +184,14 @@ def replay(
     bit_depth: int | None = None,
     inputs: Mapping[str, Any] | None = None,
     lazy: bool = False,
+    audit: bool = False,
     guard: Callable[[RangeError], None] | None = None,
 ) -> Replay:
     """`Recipe.apply`, with all that is known about the result. `guard` is as for `Job.lazy`."""
     if not isinstance(inputs, Mapping | None):
         raise EnhanceError('Give inputs by name, as in inputs={"dark": image}.')
     steps = steps_of(recipe)
-    run = Run(bound_inputs(steps, inputs or {}), lazy, guard)
+    run = Run(bound_inputs(steps, inputs or {}), lazy, guard, audit)
     source = Described.of("image", image)
     if axes is not None:
         axes = Layout.of(source.data.shape, Text(examples=("TYX",)).check("axes", axes)).axes

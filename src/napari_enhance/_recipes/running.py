@@ -10,6 +10,7 @@ from unicodedata import normalize
 import numpy as np
 
 from napari_enhance._engine.errors import EnhanceError, RangeError
+from napari_enhance._engine.loss import loss_of
 from napari_enhance._engine.runner.arrays import is_dask
 from napari_enhance._engine.runner.job import Job, Placement, fits_in_memory
 from napari_enhance._engine.runner.layout import Layout
@@ -66,6 +67,8 @@ class Run:
     inputs: Mapping[str, Described]
     lazy: bool = False
     guard: Callable[[RangeError], None] | None = None
+    # Whether to remark on what each step clips.
+    audit: bool = False
     # Each remark, with the first step that it applies to.
     notes: dict[str, int] = field(default_factory=dict)
 
@@ -90,6 +93,8 @@ class Run:
                 stage = replace(stage, job=None)
                 resolved, notes = fitted(step, stage.image)
                 stage = self._after(resolved, stage, branches)
+                if self.audit and own:
+                    notes += _clipping(stage)
             if step.values["axes"]:
                 as_recorded = step.values["axes"].upper() == resolved.values["axes"]
             if as_recorded:
@@ -147,6 +152,14 @@ class _Branches:
             stage = self.run.through(branch.steps, self.starts[branch.after], own=False)
             self.done.append((branch, stage))
         return stage.image, Branch(after=branch.after, steps=stage.steps)
+
+
+def _clipping(stage: Stage) -> list[str]:
+    """Asking this of a lazy result would compute it all again."""
+    if stage.job is None or not isinstance(pixels := stage.image.data, np.ndarray):
+        return []
+    clipped = loss_of(stage.job, stage.linear, result=pixels).clipped
+    return [f"clipped {clipped}"] if clipped else []
 
 
 def _labelled(label: str) -> Monitor:

@@ -128,6 +128,11 @@ class LayerChooser(Chooser):
         else:
             self.offer([(self._none, None), *self._extra, *entries])
 
+    def add_entry(self, text: str, value: Any) -> None:
+        """Offer and choose something that is not a layer."""
+        self._extra = [*(entry for entry in self._extra if entry[1] != value), (text, value)]
+        self.set_value(value)
+
     def set_value(self, value: Any) -> None:
         layer = unwrapped(value)
         if layer not in self._values:

@@ -24,7 +24,7 @@ def _filter(name: str, suffixes: Sequence[str]) -> str:
 
 
 _SAVE_FILTERS = {_filter(name, suffixes): suffixes for name, suffixes in FILE_TYPES.items()}
-_OPEN_FILTERS = f"{_filter('Images', SUFFIXES)};;All files (*)"
+OPEN_FILTERS = f"{_filter('Images', SUFFIXES)};;All files (*)"
 
 
 class FileButtons(QWidget):
@@ -95,7 +95,7 @@ class FileButtons(QWidget):
         tell("\n".join([*failures, *(note for one in opened for note in one.notes)]))
 
     def _ask_files(self) -> None:
-        names, _ = QFileDialog.getOpenFileNames(self, "Open", self._start(), _OPEN_FILTERS)
+        names, _ = QFileDialog.getOpenFileNames(self, "Open", self._start(), OPEN_FILTERS)
         self._open_chosen(names)
 
     def _ask_folder(self) -> None:

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from .._engine.declaration import Family, Operation
 from .._layers import Preview, Request, Result, Shown, choices, picture_for, rois
+from .canvas import guard_removals
 from .choosers import LayerChooser
 from .drawing import HOW_TO_DRAW, start_region
 from .form import ParameterForm
@@ -47,6 +48,7 @@ class OperationWidget(Container[Widget]):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(labels=False)
         viewer = self._viewer = unwrapped(napari_viewer)
+        guard_removals(viewer)
         self._lifetime = Lifetime.of(self.native)
         self._runner = Runner(self.native)
         self._status = TaskStatus(viewer, self._runner)

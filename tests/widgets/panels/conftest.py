@@ -5,7 +5,7 @@ import pytest
 from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from napari_enhance._widgets.compare.overlay import canvas_of
+from napari_enhance._widgets.canvas import canvas_of
 from napari_enhance._widgets.tasks import tasks_running
 from tests.layers.conftest import lazy_stack  # noqa: F401
 

@@ -1,6 +1,14 @@
 """From files to layers and back, with the calibration and history that napari's own would drop."""
 
 from napari_enhance._layers.files.opening import Opened, add_opened, open_file
-from napari_enhance._layers.files.saving import Saving, layers_to_save, suggested_path
+from napari_enhance._layers.files.saving import Saving, layers_to_save, opened_paths, suggested_path
 
-__all__ = ["Opened", "Saving", "add_opened", "layers_to_save", "open_file", "suggested_path"]
+__all__ = [
+    "Opened",
+    "Saving",
+    "add_opened",
+    "layers_to_save",
+    "open_file",
+    "opened_paths",
+    "suggested_path",
+]

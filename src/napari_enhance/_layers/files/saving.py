@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,12 @@ def layers_to_save(viewer: Any) -> list[Any]:
     if None in channels:
         return chosen
     return [chosen[index] for index in np.argsort(channels, kind="stable")]
+
+
+def opened_paths(layers: Iterable[Any]) -> tuple[Path, ...]:
+    """The files that layers were read from."""
+    paths = (path for one in layers for path in (one.metadata.get("path"), one.source.path))
+    return tuple(Path(path) for path in paths if isinstance(path, str))
 
 
 def suggested_path(layers: Sequence[Any], folder: Path | None = None) -> Path:
@@ -67,12 +73,7 @@ class Saving:
             images,
             frames if stated is None else min(stated, frames),
             _channel_names(layers),
-            tuple(
-                Path(path)
-                for layer in [*bare(viewer).layers, *layers]
-                for path in (layer.metadata.get("path"), layer.source.path)
-                if isinstance(path, str)
-            ),
+            opened_paths([*bare(viewer).layers, *layers]),
             ("Its rotation or shear is not saved.",) * any(_is_turned(Place.of(x)) for x in layers),
         )
 

@@ -34,7 +34,7 @@ class Errands:
         return self._newest is not None
 
     def start(self, work: Work) -> None:
-        """Stale work stops at its next tile. It is not waited for: a slow disk may be holding it."""
+        """Stale work stops at its next tile. Nobody waits for it: a slow disk may hold it up."""
         self.cancel()
         self._reported = time.monotonic()
         stop = threading.Event()

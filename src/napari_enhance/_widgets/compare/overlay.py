@@ -14,6 +14,7 @@ from ..._layers.compare.lens import Cell, Lens
 from ..._layers.compare.session import Session
 from ..._layers.compare.sheets import A, B, Mode
 from ..._layers.compare.stage import Stage
+from ..canvas import canvas_of
 
 # How near the pointer must be to take hold of something, in pixels.
 _GRIP = 9
@@ -21,12 +22,6 @@ _GRIP = 9
 _SIDES = ("#56b4e9", "#f0a830")
 _SHADE = QColor(0, 0, 0, 170)
 Drag = Callable[[float, float], None]
-
-
-def canvas_of(viewer: Any) -> QWidget:
-    # napari has no public way to its canvas, nor any public overlay that can be dragged.
-    canvas: QWidget = viewer.window._qt_viewer.canvas.native
-    return canvas
 
 
 class Overlay(QWidget):

@@ -15,9 +15,10 @@ from ..._layers.compare.session import Session, first_pair
 from ..._layers.compare.sheets import Mode, Sheet
 from ..._layers.compare.stage import Stage
 from ..._layers.measure.charts import Chart
+from ..building import button, column, row, switches
 from ..choosers import LayerChooser, guard_wheel
 from ..measure.chart_view import ChartView
-from ..measure.controls import Panel, button, column, row, switches
+from ..measure.controls import Panel
 from ..measure.live import Live
 from ..status import Message
 from ..tasks import explain

@@ -9,7 +9,8 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from ..._layers.compare.likeness import SCORES, Likeness
 from ..._layers.measure.table import rounded
-from ..measure.controls import Export, row
+from ..building import row
+from ..measure.controls import Export
 from ..status import Message, plain_tooltip
 
 

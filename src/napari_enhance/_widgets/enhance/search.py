@@ -44,7 +44,7 @@ _ALSO = {
 
 
 def search(text: str) -> list[Operation]:
-    """Those that have every word, with matches in the title first. A slip of spelling is allowed."""
+    """Those that have every word, matches in the title first. A slip of spelling is allowed."""
     known = {operation: _words_of(operation) for operation in all_operations()}
     every = {word for groups in known.values() for group in groups for word in group}
     ranks = dict.fromkeys(known, 0)

@@ -18,7 +18,7 @@ def axis_entries(picture: Picture, leave_out: str = "YXS") -> list[tuple[str, in
 
 
 class OpenChooser(Chooser):
-    """Takes a value that it does not list, as a recipe or a script may give, for the engine to judge."""
+    """Takes a value that it does not list, as a recipe may give, for the engine to judge."""
 
     def set_value(self, value: Any) -> None:
         if value not in self.choices:

@@ -38,7 +38,8 @@ class InputControl(Control):
         accepts: Callable[[Any], bool],
     ) -> None:
         super().__init__(parameter, name, "vertical")
-        assert isinstance(kind := parameter.kind, Image)
+        kind = parameter.kind
+        assert isinstance(kind, Image)
         self._showing = False
         self._takes_labels = kind.role == "mask"
         self.layers = LayerChooser(

@@ -13,10 +13,11 @@ from psygnal import Signal
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from ..._layers.measure.charts import EMPTY_BIN, Chart, Curve
+from ..building import row
 from ..plots.base import Plot
 from ..status import Message
 from ..theme import faded
-from .controls import Export, row
+from .controls import Export
 
 _MOST_CURVES = 48
 _MOST_NAMES = 8

@@ -1,17 +1,15 @@
-"""Small controls that the Measure and Compare panels share."""
+"""What the Measure and Compare panels share: following the viewer, and exporting a table."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import (
     QApplication,
-    QButtonGroup,
     QFileDialog,
-    QHBoxLayout,
     QPushButton,
     QSizePolicy,
     QVBoxLayout,
@@ -22,62 +20,17 @@ from ..._layers.measure.drawing import new_roi
 from ..._layers.measure.table import Table
 from ..._layers.offers import is_roi
 from ..._layers.view import follow_view
+from ..building import button, row
+from ..canvas import guard_removals
 from ..choosers import LayerChooser
 from ..lifetime import Lifetime, unwrapped
 from ..scrolling import Scroller
-from ..status import Message, plain_tooltip
+from ..status import Message
 from ..tasks import Runner
 from ..theme import colours_of
 from .live import timer
 
-T = TypeVar("T")
 _TALL = 900
-
-
-def row(*parts: QWidget | None, stretch: int | None = None) -> QWidget:
-    """Widgets side by side. None is a gap that takes the spare room; else part `stretch` does."""
-    holder = QWidget()
-    layout = QHBoxLayout(holder)
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.setSpacing(4)
-    for index, part in enumerate(parts):
-        if part is None:
-            layout.addStretch(1)
-        else:
-            layout.addWidget(part, int(index == stretch))
-    return holder
-
-
-def column(*parts: QWidget, stretch: int, margin: int = 4) -> QWidget:
-    holder = QWidget()
-    layout = QVBoxLayout(holder)
-    layout.setContentsMargins(margin, margin, margin, margin)
-    layout.setSpacing(4)
-    for index, part in enumerate(parts):
-        layout.addWidget(part, int(index == stretch))
-    return holder
-
-
-def button(text: str, tip: str, clicked: Callable[[], object]) -> QPushButton:
-    made = QPushButton(text)
-    made.setToolTip(plain_tooltip(tip))
-    made.clicked.connect(lambda: clicked())
-    return made
-
-
-def switches(
-    owner: QWidget, entries: Mapping[T, tuple[str, str]], chosen: Callable[[T], None]
-) -> dict[T, QPushButton]:
-    """Buttons, from their text and tooltip, of which one is down at a time."""
-    group, made = QButtonGroup(owner), {}
-    for value, (text, tip) in entries.items():
-        made[value] = switch = QPushButton(text)
-        switch.setToolTip(plain_tooltip(tip))
-        switch.setCheckable(True)
-        switch.setChecked(len(made) == 1)
-        switch.toggled.connect(lambda down, value=value: down and chosen(value))
-        group.addButton(switch)
-    return made
 
 
 class Panel(QWidget):
@@ -87,6 +40,7 @@ class Panel(QWidget):
         super().__init__()
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self._viewer = unwrapped(napari_viewer)
+        guard_removals(self._viewer)
         self._lifetime = Lifetime.of(self)
         self._unfollow: Callable[[], None] | None = None
         # Changes come in bursts, and layers must not be added or removed from within one.

@@ -13,10 +13,11 @@ from qtpy.QtWidgets import QCheckBox, QLabel, QWidget
 from ..._layers.measure.charts import Chart
 from ..._layers.measure.session import Session
 from ..._layers.measure.summary import STATISTICS, Summary
+from ..building import column, row, switches
 from ..choosers import Chooser
 from ..status import Message
 from .chart_view import ChartView
-from .controls import Export, column, row, switches
+from .controls import Export
 from .live import Live
 from .table_view import TableView
 

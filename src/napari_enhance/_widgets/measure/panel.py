@@ -9,10 +9,11 @@ from napari.layers import Image
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QTabWidget, QWidget
 
 from ..._layers.measure.session import Session
+from ..building import column
 from ..choosers import LayerChooser
 from ..status import Message
 from ..tasks import explain
-from .controls import Panel, column
+from .controls import Panel
 from .pages import HistogramPage, NoisePage, TracePage
 
 

@@ -1,0 +1,5 @@
+"""The Recipe panel."""
+
+from .panel import RecipePanel
+
+__all__ = ["RecipePanel"]

@@ -1,0 +1,77 @@
+"""Binding each of a recipe's named inputs to a layer or a file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Image, Labels
+from qtpy.QtWidgets import QFileDialog, QVBoxLayout, QWidget
+
+from ..._engine.errors import EnhanceError
+from ..building import button, row
+from ..choosers import LayerChooser
+from ..files import OPEN_FILTERS
+from ..lifetime import Lifetime
+from ..status import PlainLabel
+
+
+class Binding(QWidget):
+    def __init__(self, viewer: Any, name: str) -> None:
+        super().__init__()
+        self.layers = LayerChooser(
+            viewer, self, lambda layer: isinstance(layer, Image | Labels), none="Choose a layer…"
+        )
+        self.browse = button("File…", "Take this input from a file.", self._ask)
+        label = PlainLabel(f"Input “{name}”")
+        label.setFixedWidth(104)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(row(label, self.layers.native, self.browse, stretch=1))
+
+    def _ask(self) -> None:
+        name, _ = QFileDialog.getOpenFileName(self, "Choose the input", "", OPEN_FILTERS)
+        if name:
+            self.layers.add_entry(Path(name).name, Path(name))
+
+
+class Bindings(QWidget):
+    def __init__(self, viewer: Any, owner: QWidget) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self.rows: dict[str, Binding] = {}
+        self._needed: Sequence[str] = ()
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.setSpacing(4)
+        Lifetime.of(owner).closed.connect(self._close)
+
+    def need(self, names: Sequence[str]) -> None:
+        """A name keeps its choice while its step is switched off."""
+        self._needed = names
+        for name in names:
+            if name not in self.rows:
+                binding = self.rows[name] = Binding(self._viewer, name)
+                self._column.addWidget(binding)
+                if name in self._viewer.layers:
+                    self.suggest({name: self._viewer.layers[name]})
+        for name, binding in self.rows.items():
+            binding.setVisible(name in names)
+        self.setVisible(bool(names))
+
+    def suggest(self, layers: Mapping[str, Any]) -> None:
+        for name, layer in layers.items():
+            if name in self.rows and layer in self.rows[name].layers.choices:
+                self.rows[name].layers.value = layer
+
+    def chosen(self) -> dict[str, Any]:
+        found = {name: self.rows[name].layers.value for name in self._needed}
+        for name, value in found.items():
+            if value is None:
+                raise EnhanceError(f"Choose a layer or a file for the input “{name}”.")
+        return found
+
+    def _close(self) -> None:
+        for binding in self.rows.values():
+            Lifetime.of(binding).close()
