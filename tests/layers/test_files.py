@@ -7,8 +7,7 @@ import tifffile
 from napari.layers import Labels
 
 import napari_enhance as ne
-from napari_enhance._engine.catalogue import find_operation
-from napari_enhance._layers import Request, describe, history_of
+from napari_enhance._layers import describe, history_of
 from napari_enhance._layers.files import (
     Saving,
     add_opened,
@@ -16,6 +15,7 @@ from napari_enhance._layers.files import (
     open_file,
     suggested_path,
 )
+from tests.layers.doing import applied
 
 FIELDS = "axes scale units translate bit_depth channel_names channel_colors inverted recipe"
 
@@ -41,10 +41,6 @@ def opened(model, path, **options):
 
 def saved(model, path, layers=None, **options):
     return ne.read_image(Saving.of(layers or layers_to_save(model), model).write(path, **options))
-
-
-def applied(model, layer, operation, **values):
-    return Request.of(find_operation(operation), layer, values).run().add_to(model, None)
 
 
 def assert_same(image, path):

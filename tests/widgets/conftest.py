@@ -30,9 +30,6 @@ def _session_viewer(qapp):
         patch.setattr(napari.settings, "_SETTINGS", napari.settings.NapariSettings(None))
         viewer = napari.Viewer()
         viewer.window.resize(1366, 768)
-        # napari collects garbage at every removal of a layer, which would be most of the run time.
-        gc.collect()
-        gc.freeze()
         yield viewer
         gc.unfreeze()
         viewer.close()
@@ -49,6 +46,9 @@ def wait(qtbot):
 def viewer(_session_viewer, wait):
     """An empty viewer. A task or a window that outlives its docks fails the test."""
     viewer = _session_viewer
+    # napari collects garbage at every removal of a layer, which would be most of the run time.
+    gc.collect()
+    gc.freeze()
     windows = set(QApplication.topLevelWidgets())
     yield viewer
     for widget in list(viewer.window.dock_widgets.values()):

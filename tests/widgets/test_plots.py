@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QApplication
 
 # One screen pixel of the plot is about one of 256 levels.
 NEAR = 2.5
@@ -16,6 +17,9 @@ def plotted(viewer, open_widget, previewed):
         for key, value in values.items():
             getattr(widget, key).value = value
         previewed(widget)
+        # Its layout settles with the first paint.
+        widget.native.grab()
+        QApplication.processEvents()
         return widget, widget._levels.plot
 
     return plotted_

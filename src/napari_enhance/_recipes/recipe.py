@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from napari_enhance import __version__
-from napari_enhance._engine.errors import EnhanceError, RangeError
+from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.parameters import Text
 from napari_enhance._engine.runner.job import Job, Placement
 from napari_enhance._engine.runner.layout import Layout, default_axes
@@ -185,13 +185,12 @@ def replay(
     inputs: Mapping[str, Any] | None = None,
     lazy: bool = False,
     audit: bool = False,
-    guard: Callable[[RangeError], None] | None = None,
 ) -> Replay:
-    """`Recipe.apply`, with all that is known about the result. `guard` is as for `Job.lazy`."""
+    """`Recipe.apply`, with all that is known about the result."""
     if not isinstance(inputs, Mapping | None):
         raise EnhanceError('Give inputs by name, as in inputs={"dark": image}.')
     steps = steps_of(recipe)
-    run = Run(bound_inputs(steps, inputs or {}), lazy, guard, audit)
+    run = Run(bound_inputs(steps, inputs or {}), lazy, audit)
     source = Described.of("image", image)
     if axes is not None:
         axes = Layout.of(source.data.shape, Text(examples=("TYX",)).check("axes", axes)).axes

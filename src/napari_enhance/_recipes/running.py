@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 
-from napari_enhance._engine.errors import EnhanceError, RangeError
+from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.loss import loss_of
 from napari_enhance._engine.runner.arrays import is_dask
 from napari_enhance._engine.runner.job import Job, Placement, fits_in_memory
@@ -66,7 +66,6 @@ def bound_inputs(steps: tuple[Step, ...], given: Mapping[str, Any]) -> dict[str,
 class Run:
     inputs: Mapping[str, Described]
     lazy: bool = False
-    guard: Callable[[RangeError], None] | None = None
     # Whether to remark on what each step clips.
     audit: bool = False
     # Each remark, with the first step that it applies to.
@@ -128,7 +127,7 @@ class Run:
         job = step.declared.plan(image.data, values)
         lazy = self.lazy or is_dask(image.data) or not fits_in_memory(job.nbytes, 0.5)
         named = job.layout.named or not job.axes.endswith("YX")
-        data = job.lazy(self.guard) if lazy else job.result()
+        data = job.lazy() if lazy else job.result()
         result = Described(data, job.axes if named else None, axes_stated=named)
         if job.keeps_range:
             depth, bounds = range_of(step)

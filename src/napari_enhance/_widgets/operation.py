@@ -10,6 +10,7 @@ from napari.layers import Image, Shapes
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from .._engine.declaration import Family, Operation
+from .._engine.errors import EnhanceError
 from .._layers import Preview, Request, Result, Shown, choices, picture_for, rois
 from .canvas import guard_removals
 from .choosers import LayerChooser
@@ -201,8 +202,10 @@ class OperationWidget(Container[Widget]):
         except Exception as error:
             values = None
             self._complain(error)
-        for view in filter(None, (self._levels, self._response)):
-            view.show_values(values)
+        if self._levels is not None:
+            self._levels.show_values(values)
+        if self._response is not None:
+            self._show_response(self._response)
         drawn = bool(self.preview.value)
         wanted = (drawn or self._levels is not None) and self._lifetime.is_open and not self._asleep
         if values is not None and wanted:
@@ -210,6 +213,13 @@ class OperationWidget(Container[Widget]):
         else:
             self._preview.clear()
             self._loss.clear()
+
+    def _show_response(self, view: ResponseView) -> None:
+        """It depends on the mask alone, so it needs no image."""
+        try:
+            view.show_values(self._form.values())
+        except EnhanceError:
+            view.show_values(None)
 
     def _show(self, shown: Shown) -> None:
         if not self._applied:

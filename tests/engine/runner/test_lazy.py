@@ -137,16 +137,13 @@ def test_a_result_beyond_memory_is_refused_and_can_be_had_lazily(monkeypatch):
     assert_array_equal(lazy.compute(), 65535 - pixels)
 
 
-def test_a_later_plane_beyond_the_bit_depth_is_an_error_or_goes_to_the_guard():
+def test_a_later_plane_beyond_the_bit_depth_is_an_error():
     pixels = noise((3, 4, 4))
     pixels[2, 0, 0] = 5000
     planned = find_operation("negative").plan(da.from_array(pixels, (1, 4, 4)), {"bit_depth": 12})
     assert_array_equal(planned.lazy()[0].compute(), 4095 - pixels[0])
     with pytest.raises(ne.EnhanceError, match=r"5000.*bit_depth=14"):
         planned.lazy()[2].compute()
-    told = []
-    assert not planned.lazy(told.append)[2].compute().any()
-    assert "5000" in str(told[0])
 
 
 def test_two_results_never_share_a_name():

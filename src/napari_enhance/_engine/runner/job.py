@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import EnhanceError, RangeError
+from ..errors import EnhanceError
 from .arrays import Field, is_dask
 from .layout import SAMPLE, Layout
 from .monitor import current
@@ -115,14 +114,11 @@ class Job:
             return np.ma.MaskedArray(result, self.fields["hidden"].data.copy())
         return result
 
-    def lazy(self, guard: Callable[[RangeError], None] | None = None) -> Any:
-        """The result as a dask array.
-
-        `guard` is told of a chunk outside the stated range; if it returns, the chunk is blank.
-        """
+    def lazy(self) -> Any:
+        """The result as a dask array."""
         from .lazy import as_dask
 
-        return as_dask(self, guard)
+        return as_dask(self)
 
     def compute(self, region: Region | None = None) -> Array:
         """The result, or one region of it, reading only what that needs."""
@@ -189,7 +185,7 @@ class Job:
         if lazy and size_of(needs) * self.source.dtype.itemsize > gather_budget():
             from .lazy import as_dask, fetch
 
-            return fetch(as_dask(self, None, marks), asked, shared=True)
+            return fetch(as_dask(self, marks), asked, shared=True)
         fields = {n: f.hold(needs) if is_dask(f.data) else f for n, f in self.fields.items()}
         out = self.fill(working, fields, marks)
         return out[relative(asked, self.layout.region_outward(working))]

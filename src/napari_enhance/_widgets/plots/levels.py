@@ -40,6 +40,8 @@ class LevelPlot(Plot):
     def __init__(self, viewer: Any, handles: Handles) -> None:
         super().__init__(viewer, x="Input level", y="Output level", height=175)
         self.handles = handles
+        # Or the plot would shift under the pointer as its numbers change.
+        self.item.getAxis("left").setWidth(50)
         self.before, self.after = (self._add(pg.PlotCurveItem(antialias=False)) for _ in "ab")
         self.band = self._add(pg.LinearRegionItem(movable=False, pen=pg.mkPen(None)))
         self.curve, self.target = (self._add(pg.PlotCurveItem(antialias=True)) for _ in "ab")
@@ -66,7 +68,7 @@ class LevelPlot(Plot):
         top.setVisible(shown is not None and not np.allclose(self.across, self.up, 0.05, 0))
         if shown is None or shown.histograms is None:
             for item in (self.before, self.after, self.curve):
-                item.setData([], [])
+                item.setData([], [], stepMode=None)
             return
         items, spans = (self.before, self.after), (self.across, self.up)
         for item, bars, span in zip(items, shown.histograms, spans, strict=True):

@@ -15,7 +15,6 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from ...errors import RangeError
 from ..arrays import is_dask
 from ..job import Job, gather_budget
 from ..reduction import Partial, Reduction, Spans, tree
@@ -96,17 +95,10 @@ class _Graph:
 @dataclass(frozen=True, eq=False)
 class _JobTasks:
     job: Job
-    guard: Callable[[RangeError], None] | None
     marks: bool
 
     def block(self, fields: Fields, region: Region) -> Array:
-        try:
-            return self.job.fill(region, fields, self.marks)
-        except RangeError as error:
-            if self.guard is None:
-                raise
-            self.guard(error)
-            return np.zeros_like(self.job.empty(region, self.marks))
+        return self.job.fill(region, fields, self.marks)
 
     def partial(self, fields: Fields, region: Region, run: Region) -> Partial:
         return self.job.partial(region, run, fields)
@@ -121,12 +113,12 @@ class _JobTasks:
         return result
 
 
-def as_dask(job: Job, guard: Callable[[RangeError], None] | None, marks: bool = False) -> Any:
+def as_dask(job: Job, marks: bool = False) -> Any:
     step, image = job.step, job.fields["image"]
     source_edges = edges_of(image)
     single = step.dim if isinstance(step, Spans) else None
     edges = result_edges(step, source_edges, job.layout, single)
-    graph = _Graph("enhance", _JobTasks(job, guard, marks), step, job.fields, edges)
+    graph = _Graph("enhance", _JobTasks(job, marks), step, job.fields, edges)
     for index, region in graph.regions():
         key = (graph.name, *(index[dim] for dim in job.layout.dims))
         if isinstance(step, Reduction) and is_dask(image.data):
