@@ -6,9 +6,8 @@ import sys
 from importlib.metadata import version
 
 import napari_enhance as ne
-
-from . import lazy, peers, scaling
-from .measuring import Report
+from benchmarks import lazy, peers, scaling
+from benchmarks.measuring import Report
 
 SECTIONS = {
     section.__name__: section

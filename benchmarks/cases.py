@@ -10,8 +10,7 @@ from skimage import exposure
 from skimage.filters import rank
 
 import napari_enhance as ne
-
-from .images import PLANE, Array, noisy
+from benchmarks.images import PLANE, Array, noisy
 
 Call = Callable[[Array], Array]
 _EDGE = cv2.BORDER_REPLICATE

@@ -13,9 +13,8 @@ import numpy as np
 import psutil
 
 import napari_enhance as ne
-
-from .images import Array, noisy
-from .measuring import MB, Report, duration, times
+from benchmarks.images import Array, noisy
+from benchmarks.measuring import MB, Report, duration, times
 
 _FRAME = (2048, 2048)
 _FRAME_BYTES = 2 * _FRAME[0] * _FRAME[1]

@@ -7,9 +7,9 @@ from statistics import geometric_mean
 
 import numpy as np
 
-from .cases import HEADLINE, LARGE_WINDOWS, OTHER_TYPES, STACKS, Case, Peer
-from .images import PLANE, Array
-from .measuring import MB, Report, best_times, duration, extra_memory, times
+from benchmarks.cases import HEADLINE, LARGE_WINDOWS, OTHER_TYPES, STACKS, Case, Peer
+from benchmarks.images import PLANE, Array
+from benchmarks.measuring import MB, Report, best_times, duration, extra_memory, times
 
 
 def headline(report: Report) -> None:

@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 import napari_enhance as ne
-
-from .images import Array, noisy
-from .measuring import MB, Report, best_times, duration, extra_memory, times
+from benchmarks.images import Array, noisy
+from benchmarks.measuring import MB, Report, best_times, duration, extra_memory, times
 
 _OPERATIONS: dict[str, Callable[[Array], Array]] = {
     "`gamma`": partial(ne.gamma, gamma=0.7),

@@ -7,30 +7,40 @@ The names in `__all__` are the public API. Everything else is private.
 import typing as _typing
 from importlib import import_module as _import_module
 
-from ._engine.errors import EnhanceError
-from ._engine.measurements.comparison import Comparison, compare
-from ._engine.measurements.levels import (
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.measurements.comparison import Comparison, compare
+from napari_enhance._engine.measurements.levels import (
     Histogram,
     Statistics,
     histogram,
     statistics,
     threshold_level,
 )
-from ._engine.measurements.response import FrequencyResponse, frequency_response
-from ._engine.measurements.stacks import NoiseReport, frame_drift, frame_means, noise_report
-from ._engine.operations.adaptive import clahe
-from ._engine.operations.alignment import align_frames
-from ._engine.operations.arithmetic import add, divide, multiply, subtract
-from ._engine.operations.averaging import average, group_average, project, rolling_average
-from ._engine.operations.background import flat_field, subtract_background
-from ._engine.operations.bits import bit_plane, bit_planes, keep_bit_planes
-from ._engine.operations.bleaching import correct_bleaching
-from ._engine.operations.colour import false_color, pseudocolor
-from ._engine.operations.histogram import equalize, self_information
-from ._engine.operations.local import local_enhance, local_equalize, local_std
-from ._engine.operations.logic import logic_and, logic_not, logic_or, logic_xor
-from ._engine.operations.matching import match_histogram
-from ._engine.operations.point import (
+from napari_enhance._engine.measurements.response import FrequencyResponse, frequency_response
+from napari_enhance._engine.measurements.stacks import (
+    NoiseReport,
+    frame_drift,
+    frame_means,
+    noise_report,
+)
+from napari_enhance._engine.operations.adaptive import clahe
+from napari_enhance._engine.operations.alignment import align_frames
+from napari_enhance._engine.operations.arithmetic import add, divide, multiply, subtract
+from napari_enhance._engine.operations.averaging import (
+    average,
+    group_average,
+    project,
+    rolling_average,
+)
+from napari_enhance._engine.operations.background import flat_field, subtract_background
+from napari_enhance._engine.operations.bits import bit_plane, bit_planes, keep_bit_planes
+from napari_enhance._engine.operations.bleaching import correct_bleaching
+from napari_enhance._engine.operations.colour import false_color, pseudocolor
+from napari_enhance._engine.operations.histogram import equalize, self_information
+from napari_enhance._engine.operations.local import local_enhance, local_equalize, local_std
+from napari_enhance._engine.operations.logic import logic_and, logic_not, logic_or, logic_xor
+from napari_enhance._engine.operations.matching import match_histogram
+from napari_enhance._engine.operations.point import (
     convert,
     gamma,
     inverse_log,
@@ -42,7 +52,7 @@ from ._engine.operations.point import (
     stretch,
     window_level,
 )
-from ._engine.operations.sharpening import (
+from napari_enhance._engine.operations.sharpening import (
     correlate,
     gradient_magnitude,
     high_boost,
@@ -51,7 +61,7 @@ from ._engine.operations.sharpening import (
     laplacian_sharpen,
     unsharp_mask,
 )
-from ._engine.operations.smoothing import (
+from napari_enhance._engine.operations.smoothing import (
     gaussian_filter,
     maximum_filter,
     mean_filter,
@@ -59,13 +69,13 @@ from ._engine.operations.smoothing import (
     minimum_filter,
     remove_outliers,
 )
-from ._engine.operations.thresholds import level_slice, threshold, threshold_band
-from ._engine.operations.zoom import zoom
-from ._engine.runner.threads import get_threads, set_threads
+from napari_enhance._engine.operations.thresholds import level_slice, threshold, threshold_band
+from napari_enhance._engine.operations.zoom import zoom
+from napari_enhance._engine.runner.threads import get_threads, set_threads
 
 if _typing.TYPE_CHECKING:
-    from ._files import ImageFile, read_image, write_image
-    from ._recipes import Recipe
+    from napari_enhance._files import ImageFile, read_image, write_image
+    from napari_enhance._recipes import Recipe
 
 __version__ = "0.1.0"
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from . import operations  # noqa: F401  (importing them declares them)
-from .declaration import OPERATIONS, Family, Operation
-from .errors import EnhanceError, nearest_name
+from napari_enhance._engine import operations  # noqa: F401  (importing them declares them)
+from napari_enhance._engine.declaration import OPERATIONS, Family, Operation
+from napari_enhance._engine.errors import EnhanceError, nearest_name
 
 
 def all_operations() -> list[Operation]:

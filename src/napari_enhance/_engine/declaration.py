@@ -21,13 +21,13 @@ from typing import (
     get_type_hints,
 )
 
-from .errors import ArgumentError, nearest_name
-from .options import OPTIONS
-from .parameters import Choice, Flag, Glance, Kind, refusal
-from .runner.job import Job
-from .runner.per_frame import PerFrame
-from .runner.source import Measurements, Source
-from .runner.steps import Point, Step, has_table, narrow_pixels
+from napari_enhance._engine.errors import ArgumentError, nearest_name
+from napari_enhance._engine.options import OPTIONS
+from napari_enhance._engine.parameters import Choice, Flag, Glance, Kind, refusal
+from napari_enhance._engine.runner.job import Job
+from napari_enhance._engine.runner.per_frame import PerFrame
+from napari_enhance._engine.runner.source import Measurements, Source
+from napari_enhance._engine.runner.steps import Point, Step, has_table, narrow_pixels
 
 P = ParamSpec("P")
 R_co = TypeVar("R_co", covariant=True)

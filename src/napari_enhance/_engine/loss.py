@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .kernels.lookup import count_levels
-from .runner.job import Job
-from .runner.monitor import Monitor, current, watch
-from .runner.per_frame import PerFrame
-from .runner.regions import Array, Region, cut, everything, shape_of
-from .runner.steps import Point, has_table
+from napari_enhance._engine.kernels.lookup import count_levels
+from napari_enhance._engine.runner.job import Job
+from napari_enhance._engine.runner.monitor import Monitor, current, watch
+from napari_enhance._engine.runner.per_frame import PerFrame
+from napari_enhance._engine.runner.regions import Array, Region, cut, everything, shape_of
+from napari_enhance._engine.runner.steps import Point, has_table
 
 _PART_PIXELS = 1 << 23
 

@@ -5,7 +5,16 @@ from typing import Annotated, Any, Literal, TypedDict
 
 from numpy.typing import DTypeLike
 
-from .parameters import Choice, DType, Flag, Image, Level, Number, Numbers, Text
+from napari_enhance._engine.parameters import (
+    Choice,
+    DType,
+    Flag,
+    Image,
+    Level,
+    Number,
+    Numbers,
+    Text,
+)
 
 Border = Literal["replicate", "zero", "reflect", "keep"]
 

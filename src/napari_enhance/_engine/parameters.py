@@ -14,9 +14,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .errors import EnhanceError, nearest_name
-from .runner.regions import Array
-from .tables import as_table, parse_number, parse_rows
+from napari_enhance._engine.errors import EnhanceError, nearest_name
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.tables import as_table, parse_number, parse_rows
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,17 @@
 """Steps as data: record, save, load, replay and describe them."""
 
-from .recipe import Recipe, Replay, branch_to, joined, recipe_of, record, replay, steps_of
-from .regions import Drawing, Outline, PixelMask
-from .steps import Branch, Input, Step
+from napari_enhance._recipes.recipe import (
+    Recipe,
+    Replay,
+    branch_to,
+    joined,
+    recipe_of,
+    record,
+    replay,
+    steps_of,
+)
+from napari_enhance._recipes.regions import Drawing, Outline, PixelMask
+from napari_enhance._recipes.steps import Branch, Input, Step
 
 __all__ = [
     "Branch",

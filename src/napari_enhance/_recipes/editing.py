@@ -7,9 +7,8 @@ from dataclasses import replace
 
 from napari_enhance._engine.declaration import Family
 from napari_enhance._engine.parameters import Axis
-
-from .fitting import letter_of, range_of
-from .steps import DESCRIPTIONS, Branch, Step, branches_of
+from napari_enhance._recipes.fitting import letter_of, range_of
+from napari_enhance._recipes.steps import DESCRIPTIONS, Branch, Step, branches_of
 
 
 def branch_between(ours: Sequence[Step], theirs: Sequence[Step]) -> Branch:

@@ -11,8 +11,7 @@ from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.parameters import Axis
 from napari_enhance._engine.runner.arrays import as_array
 from napari_enhance._engine.runner.layout import default_axes
-
-from .steps import Region, Step
+from napari_enhance._recipes.steps import Region, Step
 
 Range: TypeAlias = tuple[int | None, tuple[float, float] | None]
 

@@ -15,14 +15,13 @@ from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.parameters import Text
 from napari_enhance._engine.runner.job import Job, Placement
 from napari_enhance._engine.runner.layout import Layout, default_axes
-
-from .editing import branch_between, chained
-from .fitting import Described, introduced
-from .running import Run, bound_inputs
-from .script import as_python
-from .steps import Branch, Region, Step, inputs_of, naming, read_image_value
-from .storage import FORMAT, load_json, read_document, save_json
-from .wording import methods_text
+from napari_enhance._recipes.editing import branch_between, chained
+from napari_enhance._recipes.fitting import Described, introduced
+from napari_enhance._recipes.running import Run, bound_inputs
+from napari_enhance._recipes.script import as_python
+from napari_enhance._recipes.steps import Branch, Region, Step, inputs_of, naming, read_image_value
+from napari_enhance._recipes.storage import FORMAT, load_json, read_document, save_json
+from napari_enhance._recipes.wording import methods_text
 
 
 class Recipe:

@@ -15,10 +15,9 @@ from napari_enhance._engine.runner.arrays import is_dask
 from napari_enhance._engine.runner.job import Job, Placement, fits_in_memory
 from napari_enhance._engine.runner.layout import Layout
 from napari_enhance._engine.runner.monitor import Monitor, current, watch
-
-from .fitting import Described, fitted, range_of
-from .regions.masks import aligned
-from .steps import (
+from napari_enhance._recipes.fitting import Described, fitted, range_of
+from napari_enhance._recipes.regions.masks import aligned
+from napari_enhance._recipes.steps import (
     Branch,
     Input,
     Region,

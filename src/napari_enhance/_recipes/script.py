@@ -7,9 +7,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from napari_enhance._engine.declaration import Reach
-
-from .steps import Branch, Input, Region, Step, branches_of, inputs_of, operands_of
-from .storage import laid_out
+from napari_enhance._recipes.steps import (
+    Branch,
+    Input,
+    Region,
+    Step,
+    branches_of,
+    inputs_of,
+    operands_of,
+)
+from napari_enhance._recipes.storage import laid_out
 
 _INDENT = " " * 4
 _WIDTH = 88

@@ -14,9 +14,8 @@ from napari_enhance._engine.catalogue import find_operation
 from napari_enhance._engine.declaration import OPERATIONS, Operation, Parameter
 from napari_enhance._engine.errors import EnhanceError, nearest_name
 from napari_enhance._engine.parameters import DType, Image
-
-from .records import Index, Record
-from .regions import Drawing, PixelMask
+from napari_enhance._recipes.records import Index, Record
+from napari_enhance._recipes.regions import Drawing, PixelMask
 
 MAX_STEPS = 1000
 # These values describe the image rather than the operation.

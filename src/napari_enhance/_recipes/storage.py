@@ -12,9 +12,8 @@ from typing import Any
 from uuid import uuid4
 
 from napari_enhance._engine.errors import EnhanceError
-
-from .records import check_keys
-from .steps import Step, read_steps
+from napari_enhance._recipes.records import check_keys
+from napari_enhance._recipes.steps import Step, read_steps
 
 FORMAT = 1
 MAX_BYTES = 16 << 20

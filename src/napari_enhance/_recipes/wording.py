@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from napari_enhance._engine.parameters import Axis, FrameRange, Numbers, Table
-
-from .editing import switched_on
-from .fitting import letter_of
-from .phrases import NAMES, NEUTRAL, PHRASES, UNSET
-from .regions import Drawing, PixelMask
-from .steps import DESCRIPTIONS, Input, Operand, Step
+from napari_enhance._recipes.editing import switched_on
+from napari_enhance._recipes.fitting import letter_of
+from napari_enhance._recipes.phrases import NAMES, NEUTRAL, PHRASES, UNSET
+from napari_enhance._recipes.regions import Drawing, PixelMask
+from napari_enhance._recipes.steps import DESCRIPTIONS, Input, Operand, Step
 
 _MOST_NUMBERS = 50
 _ABOUT_THE_IMAGE = (*DESCRIPTIONS, "reference_axes")

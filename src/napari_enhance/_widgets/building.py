@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from qtpy.QtWidgets import QButtonGroup, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from .status import plain_tooltip
+from napari_enhance._widgets.status import plain_tooltip
 
 T = TypeVar("T")
 

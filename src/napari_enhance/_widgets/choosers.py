@@ -9,9 +9,9 @@ from magicgui.widgets import ComboBox
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QComboBox, QSizePolicy, QWidget
 
-from .._engine.errors import EnhanceError
-from .._layers import is_temporary
-from .lifetime import Lifetime, unwrapped
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._layers import is_temporary
+from napari_enhance._widgets.lifetime import Lifetime, unwrapped
 
 
 class _WheelGuard(QObject):

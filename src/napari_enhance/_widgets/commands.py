@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from functools import cache
 
-from .._engine.catalogue import all_operations
-from .operation import OperationWidget
+from napari_enhance._engine.catalogue import all_operations
+from napari_enhance._widgets.operation import OperationWidget
 
 
 @cache

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._layers import Picture
+from napari_enhance._layers import Picture
 
 HOW_TO_DRAW = "Click the region's corners on the image, and double-click to finish."
 _YELLOW = (1.0, 0.85, 0.1)

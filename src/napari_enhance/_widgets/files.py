@@ -9,14 +9,21 @@ from typing import Any
 
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget
 
-from .._batch import failure_text
-from .._engine.errors import Cancelled
-from .._engine.runner.monitor import current
-from .._files import FILE_TYPES, SUFFIXES, image_suffix, is_zarr
-from .._layers.files import Opened, Saving, add_opened, layers_to_save, open_file, suggested_path
-from .lifetime import unwrapped
-from .status import TaskStatus, plain_tooltip
-from .tasks import Runner, explain
+from napari_enhance._batch import failure_text
+from napari_enhance._engine.errors import Cancelled
+from napari_enhance._engine.runner.monitor import current
+from napari_enhance._files import FILE_TYPES, SUFFIXES, image_suffix, is_zarr
+from napari_enhance._layers.files import (
+    Opened,
+    Saving,
+    add_opened,
+    layers_to_save,
+    open_file,
+    suggested_path,
+)
+from napari_enhance._widgets.lifetime import unwrapped
+from napari_enhance._widgets.status import TaskStatus, plain_tooltip
+from napari_enhance._widgets.tasks import Runner, explain
 
 
 def _filter(name: str, suffixes: Sequence[str]) -> str:

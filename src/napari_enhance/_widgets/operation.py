@@ -9,23 +9,23 @@ from magicgui.widgets import Container, PushButton, Widget
 from napari.layers import Image, Shapes
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from .._engine.declaration import Family, Operation
-from .._engine.errors import EnhanceError
-from .._layers import Preview, Request, Result, Shown, choices, picture_for, rois
-from .canvas import guard_removals
-from .choosers import LayerChooser
-from .drawing import HOW_TO_DRAW, start_region
-from .form import ParameterForm
-from .form.inputs import InputControl, Missing
-from .form.rows import Rows
-from .lifetime import Lifetime, unwrapped
-from .plots.levels import LevelsView
-from .plots.response import ResponseView
-from .previewing import LossLine, preview_switches
-from .scrolling import Scroller
-from .status import Message, TaskStatus, plain_tooltip
-from .tasks import Runner, explain, ui_caller
-from .theme import colours_of
+from napari_enhance._engine.declaration import Family, Operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._layers import Preview, Request, Result, Shown, choices, picture_for, rois
+from napari_enhance._widgets.canvas import guard_removals
+from napari_enhance._widgets.choosers import LayerChooser
+from napari_enhance._widgets.drawing import HOW_TO_DRAW, start_region
+from napari_enhance._widgets.form import ParameterForm
+from napari_enhance._widgets.form.inputs import InputControl, Missing
+from napari_enhance._widgets.form.rows import Rows
+from napari_enhance._widgets.lifetime import Lifetime, unwrapped
+from napari_enhance._widgets.plots.levels import LevelsView
+from napari_enhance._widgets.plots.response import ResponseView
+from napari_enhance._widgets.previewing import LossLine, preview_switches
+from napari_enhance._widgets.scrolling import Scroller
+from napari_enhance._widgets.status import Message, TaskStatus, plain_tooltip
+from napari_enhance._widgets.tasks import Runner, explain, ui_caller
+from napari_enhance._widgets.theme import colours_of
 
 _NO_IMAGE = "Open an image to begin, or try File > Open Sample > napari-enhance."
 # Their results are masks of bits, of which a histogram says nothing.

@@ -6,8 +6,8 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 
-from .._engine.loss import Loss
-from .status import Message, plain_tooltip
+from napari_enhance._engine.loss import Loss
+from napari_enhance._widgets.status import Message, plain_tooltip
 
 _LOSS_HELP = (
     "Clipped pixels fell outside the range of levels, and were cut to its low or high end.\n"

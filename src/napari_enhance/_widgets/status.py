@@ -8,9 +8,9 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
 
-from .lifetime import Lifetime
-from .tasks import Runner
-from .theme import colours_of
+from napari_enhance._widgets.lifetime import Lifetime
+from napari_enhance._widgets.tasks import Runner
+from napari_enhance._widgets.theme import colours_of
 
 
 def plain_tooltip(text: str) -> str:

@@ -14,9 +14,9 @@ from psygnal import Signal
 from qtpy import QtCore
 from qtpy.QtWidgets import QApplication, QWidget
 
-from .._engine.errors import Cancelled, EnhanceError
-from .._engine.runner.monitor import Monitor, watch
-from .lifetime import Lifetime
+from napari_enhance._engine.errors import Cancelled, EnhanceError
+from napari_enhance._engine.runner.monitor import Monitor, watch
+from napari_enhance._widgets.lifetime import Lifetime
 
 T = TypeVar("T")
 _running: set[_Task] = set()

@@ -11,8 +11,8 @@ from functools import reduce
 
 import numpy as np
 
-from .sliding import slide
-from .windows import (
+from napari_enhance._engine.kernels.sliding import slide
+from napari_enhance._engine.kernels.windows import (
     Array,
     Mask,
     Shape,

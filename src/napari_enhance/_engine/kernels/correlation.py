@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .windows import (
+from napari_enhance._engine.kernels.windows import (
     Array,
     checkpoint,
     flat_length,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .sliding import slide_box, slide_footprint
-from .windows import Array, Mask, Shape
+from napari_enhance._engine.kernels.sliding import slide_box, slide_footprint
+from napari_enhance._engine.kernels.windows import Array, Mask, Shape
 
 
 def window_minimum(padded: Array, size: Shape, footprint: Mask | None = None) -> Array:

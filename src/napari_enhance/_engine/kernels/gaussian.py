@@ -11,8 +11,8 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from .extremes import window_maximum
-from .windows import Array, Shape, checkpoint
+from napari_enhance._engine.kernels.extremes import window_maximum
+from napari_enhance._engine.kernels.windows import Array, Shape, checkpoint
 
 # Every product has sides that are multiples of this, as BLAS rounds ragged edges differently.
 PRODUCT_SIDE = 16

@@ -9,11 +9,19 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .median_networks import network_median
-from .networks import Network, Program, run
-from .sorted_blocks import SortedBlock, block_limit
-from .sums import window_sum
-from .windows import Array, Mask, Shape, blocks, checkpoint, full_size, valid_shape
+from napari_enhance._engine.kernels.median_networks import network_median
+from napari_enhance._engine.kernels.networks import Network, Program, run
+from napari_enhance._engine.kernels.sorted_blocks import SortedBlock, block_limit
+from napari_enhance._engine.kernels.sums import window_sum
+from napari_enhance._engine.kernels.windows import (
+    Array,
+    Mask,
+    Shape,
+    blocks,
+    checkpoint,
+    full_size,
+    valid_shape,
+)
 
 _MOST_NETWORK_FRAMES = 64
 _SORTED_AT_ONCE = 1 << 20

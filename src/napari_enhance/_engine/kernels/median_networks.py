@@ -12,8 +12,8 @@ from itertools import product
 
 import numpy as np
 
-from .networks import Call, Network, Program, Wire, pack_shift, run
-from .windows import (
+from napari_enhance._engine.kernels.networks import Call, Network, Program, Wire, pack_shift, run
+from napari_enhance._engine.kernels.windows import (
     Array,
     Mask,
     Shape,

@@ -15,7 +15,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .windows import Array, Shape
+from napari_enhance._engine.kernels.windows import Array, Shape
 
 # (node, shift). A shift packs its axes into one integer, so that shifts add and compare as numbers.
 Wire = tuple[int, int]

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from .sorted_blocks import SortedBlock, block_limit
-from .sums import window_sum
-from .windows import (
+from napari_enhance._engine.kernels.sorted_blocks import SortedBlock, block_limit
+from napari_enhance._engine.kernels.sums import window_sum
+from napari_enhance._engine.kernels.windows import (
     Array,
     Mask,
     Shape,

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .windows import Array
+from napari_enhance._engine.kernels.windows import Array
 
 _CELLS_PER_LEVEL = 4
 _FEWEST_VALUES = 1 << 13

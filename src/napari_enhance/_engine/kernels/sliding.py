@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .windows import (
+from napari_enhance._engine.kernels.windows import (
     Array,
     Mask,
     Shape,

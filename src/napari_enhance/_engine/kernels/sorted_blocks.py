@@ -10,9 +10,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .bit_sets import WORD, box_sets, footprint_sets, nth_bit
-from .sums import window_sum
-from .windows import Array, Mask, Shape, checkpoint, full_size, valid_shape
+from napari_enhance._engine.kernels.bit_sets import WORD, box_sets, footprint_sets, nth_bit
+from napari_enhance._engine.kernels.sums import window_sum
+from napari_enhance._engine.kernels.windows import (
+    Array,
+    Mask,
+    Shape,
+    checkpoint,
+    full_size,
+    valid_shape,
+)
 
 _COUNTED_AT_ONCE = 1 << 21
 _WORDS_AT_ONCE = 1 << 18

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .sliding import slide, slide_footprint
-from .windows import Array, Mask, Shape
+from napari_enhance._engine.kernels.sliding import slide, slide_footprint
+from napari_enhance._engine.kernels.windows import Array, Mask, Shape
 
 
 def window_sum(

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .lookup import look_up
-from .windows import Array, Mask, Region, blocks
+from napari_enhance._engine.kernels.lookup import look_up
+from napari_enhance._engine.kernels.windows import Array, Mask, Region, blocks
 
 BINS = 256
 STRIP = 1 << 16

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..runner.monitor import current
+from napari_enhance._engine.runner.monitor import current
 
 Array = NDArray[Any]
 Mask = NDArray[np.bool_]

@@ -6,18 +6,18 @@ from typing import Annotated, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from ..declaration import measurement
-from ..kernels.sums import window_sum
-from ..options import FrameOptions
-from ..parameters import Image
-from ..runner.regions import Array, relative, shape_of
-from ..runner.rounding import as_float
-from ..runner.scan import Scan
-from ..runner.source import Source
-from ..runner.tile import Tile
-from ..runner.window import Window
-from ..statistics import scans
-from .grouping import arranged, group_dims
+from napari_enhance._engine.declaration import measurement
+from napari_enhance._engine.kernels.sums import window_sum
+from napari_enhance._engine.measurements.grouping import arranged, group_dims
+from napari_enhance._engine.options import FrameOptions
+from napari_enhance._engine.parameters import Image
+from napari_enhance._engine.runner.regions import Array, relative, shape_of
+from napari_enhance._engine.runner.rounding import as_float
+from napari_enhance._engine.runner.scan import Scan
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.runner.window import Window
+from napari_enhance._engine.statistics import scans
 
 _SIDE = 7
 

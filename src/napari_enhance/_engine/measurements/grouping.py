@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..runner.layout import CHANNEL
-from ..runner.source import Source
-from ..statistics.scans import Dims, Group
+from napari_enhance._engine.runner.layout import CHANNEL
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.statistics.scans import Dims, Group
 
 S = TypeVar("S")
 

@@ -8,15 +8,15 @@ from typing import Annotated, Any, Unpack
 
 import numpy as np
 
-from ..declaration import measurement
-from ..options import FrameOptions
-from ..parameters import Number
-from ..runner.regions import Array
-from ..runner.source import Source
-from ..statistics import scans
-from ..statistics.distribution import FLOAT_BINS, Distribution, bin_of
-from ..statistics.thresholds import Method, automatic_level
-from .grouping import arranged, group_dims
+from napari_enhance._engine.declaration import measurement
+from napari_enhance._engine.measurements.grouping import arranged, group_dims
+from napari_enhance._engine.options import FrameOptions
+from napari_enhance._engine.parameters import Number
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.statistics import scans
+from napari_enhance._engine.statistics.distribution import FLOAT_BINS, Distribution, bin_of
+from napari_enhance._engine.statistics.thresholds import Method, automatic_level
 
 _MOST_LEVELS = 1 << 16
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import EnhanceError
-from ..operations.masks import checked_mask
-from ..parameters import Number, Table
-from ..runner.regions import Array
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.operations.masks import checked_mask
+from napari_enhance._engine.parameters import Number, Table
+from napari_enhance._engine.runner.regions import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,19 +6,19 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..declaration import measurement
-from ..errors import EnhanceError
-from ..operations.alignment import StackAxis, frame_axis
-from ..options import RoiOptions
-from ..runner.layout import CHANNEL
-from ..runner.regions import Array
-from ..runner.scan import Scan
-from ..runner.source import Source
-from ..runner.steps import Step
-from ..runner.tile import Tile
-from ..statistics import scans
-from ..statistics.drift import drift
-from .grouping import arranged
+from napari_enhance._engine.declaration import measurement
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.measurements.grouping import arranged
+from napari_enhance._engine.operations.alignment import StackAxis, frame_axis
+from napari_enhance._engine.options import RoiOptions
+from napari_enhance._engine.runner.layout import CHANNEL
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.scan import Scan
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.statistics import scans
+from napari_enhance._engine.statistics.drift import drift
 
 
 @dataclass(frozen=True, eq=False)

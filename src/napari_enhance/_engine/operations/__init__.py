@@ -1,9 +1,24 @@
 """The operations, a module for each subject. Within a family, menus follow this order."""
 
 # isort: off
-from . import point, thresholds, bits, histogram, matching, adaptive, local
-from . import smoothing, sharpening, arithmetic, logic
-from . import averaging, alignment, background, bleaching, zoom, colour
+from napari_enhance._engine.operations import (
+    point,
+    thresholds,
+    bits,
+    histogram,
+    matching,
+    adaptive,
+    local,
+)
+from napari_enhance._engine.operations import smoothing, sharpening, arithmetic, logic
+from napari_enhance._engine.operations import (
+    averaging,
+    alignment,
+    background,
+    bleaching,
+    zoom,
+    colour,
+)
 
 __all__ = [
     "adaptive",

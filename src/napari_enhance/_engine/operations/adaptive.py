@@ -7,18 +7,18 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..kernels.tile_cdfs import STRIP, Tiles, exact_cdfs, limited_cdfs
-from ..kernels.windows import blocks
-from ..options import PointOptions
-from ..parameters import Glance, Number, Numbers
-from ..runner.layout import SAMPLE
-from ..runner.regions import Array, Region, along, shape_of
-from ..runner.rounding import exact_float
-from ..runner.source import Source
-from ..runner.steps import Step
-from ..runner.tile import Tile
-from .histogram import brightness, relit
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.kernels.tile_cdfs import STRIP, Tiles, exact_cdfs, limited_cdfs
+from napari_enhance._engine.kernels.windows import blocks
+from napari_enhance._engine.operations.histogram import brightness, relit
+from napari_enhance._engine.options import PointOptions
+from napari_enhance._engine.parameters import Glance, Number, Numbers
+from napari_enhance._engine.runner.layout import SAMPLE
+from napari_enhance._engine.runner.regions import Array, Region, along, shape_of
+from napari_enhance._engine.runner.rounding import exact_float
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.tile import Tile
 
 _SIDE = Number(minimum=1, maximum=4096, whole=True, usual=(16, 512))
 # Each tile has a table, so a block of small tiles must have fewer pixels.

@@ -6,17 +6,17 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError
-from ..options import PointOptions
-from ..parameters import Axis
-from ..runner.layout import CHANNEL
-from ..runner.regions import Array, Region, Shape, along
-from ..runner.source import Source
-from ..runner.steps import Step
-from ..runner.tile import Tile
-from ..statistics.drift import drift
-from .resampling import RADIUS, Interpolation, Taps, resampled
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.operations.resampling import RADIUS, Interpolation, Taps, resampled
+from napari_enhance._engine.options import PointOptions
+from napari_enhance._engine.parameters import Axis
+from napari_enhance._engine.runner.layout import CHANNEL
+from napari_enhance._engine.runner.regions import Array, Region, Shape, along
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.statistics.drift import drift
 
 StackAxis = Annotated[int | str, Axis()]
 

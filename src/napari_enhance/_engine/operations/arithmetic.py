@@ -4,17 +4,17 @@ from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..options import MeasuredOptions, PointOptions
-from ..parameters import Image
-from ..runner.regions import Array
-from ..runner.rounding import as_float
-from ..runner.source import Source
-from ..runner.steps import Pixelwise, Step
-from ..runner.tile import Tile
-from ..statistics import scans
-from .operands import as_field, widened
-from .point import ramp
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.operations.operands import as_field, widened
+from napari_enhance._engine.operations.point import ramp
+from napari_enhance._engine.options import MeasuredOptions, PointOptions
+from napari_enhance._engine.parameters import Image
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.rounding import as_float
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Pixelwise, Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.statistics import scans
 
 Other = Annotated[Any, Image(number=True)]
 

@@ -6,19 +6,19 @@ from typing import Annotated, Any, Literal, Unpack, get_args
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError
-from ..options import PointOptions
-from ..parameters import Choice, FrameRange, Number
-from ..runner.regions import Array
-from ..runner.source import Source
-from ..runner.steps import Step
-from ..runner.tile import Tile
-from ..runner.window import Window
-from ..statistics.drift import drift
-from .alignment import Shift, StackAxis, frame_axis
-from .frames import deviation, picking, robust, summing
-from .windows import window_total
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.operations.alignment import Shift, StackAxis, frame_axis
+from napari_enhance._engine.operations.frames import deviation, picking, robust, summing
+from napari_enhance._engine.operations.windows import window_total
+from napari_enhance._engine.options import PointOptions
+from napari_enhance._engine.parameters import Choice, FrameRange, Number
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.runner.window import Window
+from napari_enhance._engine.statistics.drift import drift
 
 FrameCount = Annotated[int, Number(minimum=1, maximum=2**31, whole=True, usual=(1, 32), start=5)]
 Frames = Annotated[Sequence[int] | None, FrameRange()]

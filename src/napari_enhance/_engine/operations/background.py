@@ -6,21 +6,21 @@ from typing import Annotated, Any, Literal, Unpack
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from ..declaration import Family, Reach, operation
-from ..kernels.extremes import window_maximum, window_minimum
-from ..options import MeasuredOptions, PointOptions
-from ..parameters import Flag, Glance, Image, Number
-from ..runner.layout import SAMPLE
-from ..runner.regions import Array, along, everything, overlap, relative
-from ..runner.rounding import as_float
-from ..runner.scan import Scan
-from ..runner.source import Source
-from ..runner.steps import Pixelwise, Step, narrow_pixels
-from ..runner.tile import Tile
-from ..runner.window import MAX_SIDE, Window, pad
-from ..statistics import scans
-from .operands import as_field, widened
-from .windows import Blur, blurred, gaussian_window
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.kernels.extremes import window_maximum, window_minimum
+from napari_enhance._engine.operations.operands import as_field, widened
+from napari_enhance._engine.operations.windows import Blur, blurred, gaussian_window
+from napari_enhance._engine.options import MeasuredOptions, PointOptions
+from napari_enhance._engine.parameters import Flag, Glance, Image, Number
+from napari_enhance._engine.runner.layout import SAMPLE
+from napari_enhance._engine.runner.regions import Array, along, everything, overlap, relative
+from napari_enhance._engine.runner.rounding import as_float
+from napari_enhance._engine.runner.scan import Scan
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Pixelwise, Step, narrow_pixels
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.runner.window import MAX_SIDE, Window, pad
+from napari_enhance._engine.statistics import scans
 
 
 def _opening(image: Source, size: int, light: bool) -> Window:

@@ -6,16 +6,16 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError
-from ..options import PointOptions, RoiOptions
-from ..parameters import Glance, Number, Numbers
-from ..runner.layout import SPARE
-from ..runner.regions import Array, Region, along
-from ..runner.source import Source
-from ..runner.steps import Point, Step
-from ..runner.tile import Tile
-from .thresholds import mask_step
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.operations.thresholds import mask_step
+from napari_enhance._engine.options import PointOptions, RoiOptions
+from napari_enhance._engine.parameters import Glance, Number, Numbers
+from napari_enhance._engine.runner.layout import SPARE
+from napari_enhance._engine.runner.regions import Array, Region, along
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Point, Step
+from napari_enhance._engine.runner.tile import Tile
 
 _PLANE = Number(minimum=0, maximum=63, whole=True, usual=(0, 15))
 

@@ -4,18 +4,18 @@ from typing import Annotated, Literal, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..options import PointOptions
-from ..parameters import Level
-from ..runner.layout import CHANNEL
-from ..runner.regions import Array
-from ..runner.rounding import as_float
-from ..runner.source import Source
-from ..runner.steps import Pixelwise, Point, Step
-from ..runner.tile import Tile
-from ..statistics import scans
-from .alignment import StackAxis, frame_axis
-from .matching import matched
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.operations.alignment import StackAxis, frame_axis
+from napari_enhance._engine.operations.matching import matched
+from napari_enhance._engine.options import PointOptions
+from napari_enhance._engine.parameters import Level
+from napari_enhance._engine.runner.layout import CHANNEL
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.rounding import as_float
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Pixelwise, Point, Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.statistics import scans
 
 # Every frame's histogram is kept, so that of a float frame is held to this many levels.
 _FRAME_LEVELS = 1 << 12

@@ -7,18 +7,18 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError, nearest_name
-from ..options import RoiOptions, TypeOptions
-from ..parameters import ChannelIndex, Glance, Level, Number, Numbers, Text
-from ..runner.layout import CHANNEL, SAMPLE
-from ..runner.regions import Array, Region, along
-from ..runner.rounding import Target
-from ..runner.source import Source
-from ..runner.steps import Point, Step
-from ..runner.tile import Tile
-from ..statistics.distribution import bin_of
-from .point import ramp
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError, nearest_name
+from napari_enhance._engine.operations.point import ramp
+from napari_enhance._engine.options import RoiOptions, TypeOptions
+from napari_enhance._engine.parameters import ChannelIndex, Glance, Level, Number, Numbers, Text
+from napari_enhance._engine.runner.layout import CHANNEL, SAMPLE
+from napari_enhance._engine.runner.regions import Array, Region, along
+from napari_enhance._engine.runner.rounding import Target
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Point, Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.statistics.distribution import bin_of
 
 COLORMAPS = ("viridis", "magma", "inferno", "plasma", "cividis", "turbo", "hot", "jet", "gray")
 _BYTES = Target.of(np.dtype(np.uint8))

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.median import axis_median
-from ..runner.reduction import Gather, Reduction
-from ..runner.regions import Array
-from ..runner.rounding import as_float, limits
-from ..runner.source import Source
-from ..runner.tile import Tile
-from ..statistics.moments import Moments
-from ..statistics.scans import add_pairs
-from .smoothing import middle
+from napari_enhance._engine.kernels.median import axis_median
+from napari_enhance._engine.operations.smoothing import middle
+from napari_enhance._engine.runner.reduction import Gather, Reduction
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.rounding import as_float, limits
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.statistics.moments import Moments
+from napari_enhance._engine.statistics.scans import add_pairs
 
 # Scales the median absolute deviation of Gaussian noise to its standard deviation.
 _MAD_TO_SIGMA = 1.4826

@@ -5,15 +5,15 @@ from typing import Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..options import MeasuredOptions
-from ..runner.regions import Array
-from ..runner.rounding import as_float, exact_float
-from ..runner.source import Source
-from ..runner.steps import Curve, Pixelwise, Point, Step
-from ..runner.tile import Tile
-from ..statistics import scans
-from ..statistics.distribution import Distribution
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.options import MeasuredOptions
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.rounding import as_float, exact_float
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Curve, Pixelwise, Point, Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.statistics import scans
+from napari_enhance._engine.statistics.distribution import Distribution
 
 
 def brightness(values: Array) -> Array:

@@ -6,21 +6,21 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..kernels.ranks import window_rank
-from ..kernels.sums import window_sum
-from ..options import MeasuredWindowOptions, VolumeOptions, WindowOptions
-from ..parameters import Number, Numbers
-from ..runner.regions import Array, Shape, relative
-from ..runner.rounding import as_float, exact_float
-from ..runner.source import Source
-from ..runner.steps import Step, has_table
-from ..runner.tile import Tile
-from ..runner.window import Window, grown, window_size
-from ..statistics import scans
-from ..statistics.moments import Moments
-from .histogram import brightness, relit
-from .windows import SIDE, Size, missing
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.kernels.ranks import window_rank
+from napari_enhance._engine.kernels.sums import window_sum
+from napari_enhance._engine.operations.histogram import brightness, relit
+from napari_enhance._engine.operations.windows import SIDE, Size, missing
+from napari_enhance._engine.options import MeasuredWindowOptions, VolumeOptions, WindowOptions
+from napari_enhance._engine.parameters import Number, Numbers
+from napari_enhance._engine.runner.regions import Array, Shape, relative
+from napari_enhance._engine.runner.rounding import as_float, exact_float
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Step, has_table
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.runner.window import Window, grown, window_size
+from napari_enhance._engine.statistics import scans
+from napari_enhance._engine.statistics.moments import Moments
 
 _SHARE = Number(minimum=0, usual=(0, 2))
 

@@ -4,18 +4,18 @@ from typing import Annotated, Any, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError
-from ..options import PointOptions
-from ..parameters import Image
-from ..runner.regions import Array
-from ..runner.rounding import as_float, limits
-from ..runner.source import Source
-from ..runner.steps import Pixelwise, Point, Step
-from ..runner.tile import Tile
-from .bits import bits_of
-from .operands import as_field
-from .point import mirrored
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.operations.bits import bits_of
+from napari_enhance._engine.operations.operands import as_field
+from napari_enhance._engine.operations.point import mirrored
+from napari_enhance._engine.options import PointOptions
+from napari_enhance._engine.parameters import Image
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.rounding import as_float, limits
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Pixelwise, Point, Step
+from napari_enhance._engine.runner.tile import Tile
 
 Mask = Annotated[Any, Image(role="mask", number=True)]
 

@@ -5,19 +5,19 @@ from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError
-from ..options import MeasuredOptions
-from ..parameters import Flag, Image, Number, Table, Text
-from ..runner.arrays import as_array
-from ..runner.layout import CHANNEL, SAMPLE
-from ..runner.regions import Array
-from ..runner.source import Source
-from ..runner.steps import Curve, Pixelwise, Point, Step
-from ..runner.tile import Tile
-from ..statistics import scans
-from ..statistics.distribution import Distribution
-from .histogram import levels_used
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.operations.histogram import levels_used
+from napari_enhance._engine.options import MeasuredOptions
+from napari_enhance._engine.parameters import Flag, Image, Number, Table, Text
+from napari_enhance._engine.runner.arrays import as_array
+from napari_enhance._engine.runner.layout import CHANNEL, SAMPLE
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Curve, Pixelwise, Point, Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.statistics import scans
+from napari_enhance._engine.statistics.distribution import Distribution
 
 Rule = Literal["nearest", "smallest"]
 SHAPES = ("uniform", "gaussian", "exponential")

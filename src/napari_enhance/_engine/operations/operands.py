@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..runner.arrays import Field
-from ..runner.regions import Array
-from ..runner.rounding import exact_float
-from ..runner.source import Source
+from napari_enhance._engine.runner.arrays import Field
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.rounding import exact_float
+from napari_enhance._engine.runner.source import Source
 
 
 def as_field(image: Source, name: str, value: Any) -> Field:

@@ -7,15 +7,15 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError
-from ..options import MeasuredOptions, PointOptions, RoiOptions
-from ..parameters import DType, Level, Number, Numbers, Table
-from ..runner.regions import Array
-from ..runner.rounding import as_float, limits
-from ..runner.source import Source
-from ..runner.steps import Curve, Point, Step
-from ..statistics import scans
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.options import MeasuredOptions, PointOptions, RoiOptions
+from napari_enhance._engine.parameters import DType, Level, Number, Numbers, Table
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.rounding import as_float, limits
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Curve, Point, Step
+from napari_enhance._engine.statistics import scans
 
 Exponent = Number(minimum=0, strict=True, maximum=100, usual=(0.1, 5))
 LogGain = Annotated[float | None, Number(minimum=0, strict=True, rare=True)]

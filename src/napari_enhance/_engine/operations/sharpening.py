@@ -5,18 +5,31 @@ from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError
-from ..options import WindowOptions
-from ..parameters import Number, Numbers, Table
-from ..runner.regions import Array
-from ..runner.rounding import as_float
-from ..runner.source import Source
-from ..runner.steps import Step
-from ..runner.tile import Tile
-from ..runner.window import Window, window_size
-from .masks import checked_mask, gradient_masks, laplacian_mask, weighted_sum
-from .windows import SIDE, Blur, Sigma, Size, blurred, gaussian_window, window_mean
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.operations.masks import (
+    checked_mask,
+    gradient_masks,
+    laplacian_mask,
+    weighted_sum,
+)
+from napari_enhance._engine.operations.windows import (
+    SIDE,
+    Blur,
+    Sigma,
+    Size,
+    blurred,
+    gaussian_window,
+    window_mean,
+)
+from napari_enhance._engine.options import WindowOptions
+from napari_enhance._engine.parameters import Number, Numbers, Table
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.rounding import as_float
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.runner.window import Window, window_size
 
 Amount = Annotated[float, Number(usual=(0, 5))]
 Neighbors = Literal[4, 8]

@@ -5,19 +5,11 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError
-from ..kernels.extremes import window_maximum, window_minimum
-from ..kernels.median import window_median
-from ..options import WindowOptions
-from ..parameters import Glance, Level
-from ..runner.regions import Array, Shape
-from ..runner.rounding import as_float
-from ..runner.source import Source
-from ..runner.steps import Step, narrow_pixels
-from ..runner.tile import Tile
-from ..runner.window import Window, window_size
-from .windows import (
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.kernels.extremes import window_maximum, window_minimum
+from napari_enhance._engine.kernels.median import window_median
+from napari_enhance._engine.operations.windows import (
     Blur,
     Footprint,
     Sigma,
@@ -28,6 +20,14 @@ from .windows import (
     window_mean,
     window_total,
 )
+from napari_enhance._engine.options import WindowOptions
+from napari_enhance._engine.parameters import Glance, Level
+from napari_enhance._engine.runner.regions import Array, Shape
+from napari_enhance._engine.runner.rounding import as_float
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Step, narrow_pixels
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.runner.window import Window, window_size
 
 MAX_MEDIAN = 255**2
 

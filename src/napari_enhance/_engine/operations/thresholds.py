@@ -6,18 +6,18 @@ from typing import Annotated, Any, Unpack, get_args
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError
-from ..options import MeasuredOptions, PointOptions
-from ..parameters import Choice, Level, Numbers
-from ..runner.layout import SAMPLE
-from ..runner.regions import Array, Region, along
-from ..runner.rounding import as_float, exact_float
-from ..runner.source import Source
-from ..runner.steps import Curve, Pixelwise, Point, Step
-from ..runner.tile import Tile
-from ..statistics import scans
-from ..statistics.thresholds import Method, automatic_level
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.options import MeasuredOptions, PointOptions
+from napari_enhance._engine.parameters import Choice, Level, Numbers
+from napari_enhance._engine.runner.layout import SAMPLE
+from napari_enhance._engine.runner.regions import Array, Region, along
+from napari_enhance._engine.runner.rounding import as_float, exact_float
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Curve, Pixelwise, Point, Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.statistics import scans
+from napari_enhance._engine.statistics.thresholds import Method, automatic_level
 
 Bound = float | Sequence[float]
 

@@ -7,16 +7,22 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from ..declaration import Family, Reach, operation
-from ..errors import EnhanceError
-from ..options import VolumeOptions
-from ..parameters import Number, Numbers
-from ..runner.regions import Array, Region, along
-from ..runner.source import Source
-from ..runner.steps import Step
-from ..runner.tile import Tile
-from ..runner.window import per_axis
-from .resampling import RADIUS, Interpolation, Taps, nearest, resampled
+from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.operations.resampling import (
+    RADIUS,
+    Interpolation,
+    Taps,
+    nearest,
+    resampled,
+)
+from napari_enhance._engine.options import VolumeOptions
+from napari_enhance._engine.parameters import Number, Numbers
+from napari_enhance._engine.runner.regions import Array, Region, along
+from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.runner.window import per_axis
 
 MAX_PLANE = 1 << 38
 _FACTOR = Number(minimum=1 / 1024, maximum=1024, usual=(0.1, 8))

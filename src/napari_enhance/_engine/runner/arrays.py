@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import EnhanceError
-from .layout import Layout
-from .regions import Array, Region, crop, everything, overlap, relative
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.runner.layout import Layout
+from napari_enhance._engine.runner.regions import Array, Region, crop, everything, overlap, relative
 
 MAX_AXES = 16
 
@@ -33,7 +33,7 @@ def as_array(name: str, data: Any) -> Any:
     elif is_dask(data):
         array = data
     elif all(hasattr(data, a) for a in ("shape", "dtype", "__getitem__", "chunks")):
-        from .lazy import from_store
+        from napari_enhance._engine.runner.lazy import from_store
 
         array = from_store(data)
     elif all(hasattr(data, a) for a in ("shape", "dtype", "__getitem__")) and len(data.shape):
@@ -64,7 +64,7 @@ def unmasked(data: Any) -> tuple[Any, Any | None]:
     if isinstance(data, np.ma.MaskedArray):
         return data.data, None if data.mask is np.ma.nomask else data.mask
     if is_dask(data):
-        from .lazy import unmasked_chunks
+        from napari_enhance._engine.runner.lazy import unmasked_chunks
 
         return unmasked_chunks(data)
     return data, None
@@ -127,7 +127,7 @@ class Field:
         part = self.covering(region)
         index = self.layout.region_outward(part)
         if is_dask(self.data):
-            from .lazy import fetch
+            from napari_enhance._engine.runner.lazy import fetch
 
             return Field(fetch(self.data, index), self.layout, part)
         return Field(np.asarray(self.data[index]), self.layout, part)

@@ -9,17 +9,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import EnhanceError
-from .arrays import Field, is_dask
-from .layout import SAMPLE, Layout
-from .monitor import current
-from .per_frame import PerFrame
-from .reduction import Partial, Reduction, tree
-from .regions import Array, Region, Shape, cut, everything, relative, shape_of, size_of, widened
-from .rounding import Target
-from .source import Fields, Source
-from .steps import Point, Step
-from .threads import for_each, get_threads
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.runner.arrays import Field, is_dask
+from napari_enhance._engine.runner.layout import SAMPLE, Layout
+from napari_enhance._engine.runner.monitor import current
+from napari_enhance._engine.runner.per_frame import PerFrame
+from napari_enhance._engine.runner.reduction import Partial, Reduction, tree
+from napari_enhance._engine.runner.regions import (
+    Array,
+    Region,
+    Shape,
+    cut,
+    everything,
+    relative,
+    shape_of,
+    size_of,
+    widened,
+)
+from napari_enhance._engine.runner.rounding import Target
+from napari_enhance._engine.runner.source import Fields, Source
+from napari_enhance._engine.runner.steps import Point, Step
+from napari_enhance._engine.runner.threads import for_each, get_threads
 
 
 class Placement(NamedTuple):
@@ -116,7 +126,7 @@ class Job:
 
     def lazy(self) -> Any:
         """The result as a dask array."""
-        from .lazy import as_dask
+        from napari_enhance._engine.runner.lazy import as_dask
 
         return as_dask(self)
 
@@ -183,7 +193,7 @@ class Job:
         needs = self.step.needs(working)
         lazy = any(is_dask(field.data) for field in self.fields.values())
         if lazy and size_of(needs) * self.source.dtype.itemsize > gather_budget():
-            from .lazy import as_dask, fetch
+            from napari_enhance._engine.runner.lazy import as_dask, fetch
 
             return fetch(as_dask(self, marks), asked, shared=True)
         fields = {n: f.hold(needs) if is_dask(f.data) else f for n, f in self.fields.items()}

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from string import ascii_uppercase
 
-from ..errors import EnhanceError
-from .regions import Array, Region, Shape, cut
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.runner.regions import Array, Region, Shape, cut
 
 CHANNEL, SAMPLE, SPARE = 0, 1, 2
 _UNNAMED = "".join(letter for letter in ascii_uppercase if letter not in "BCSTXYZ")

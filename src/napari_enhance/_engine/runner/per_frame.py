@@ -6,10 +6,10 @@ import dataclasses
 import math
 from collections.abc import Callable
 
-from .layout import SAMPLE
-from .regions import Region, widened
-from .source import Fields, Measurements, Source
-from .steps import Step
+from napari_enhance._engine.runner.layout import SAMPLE
+from napari_enhance._engine.runner.regions import Region, widened
+from napari_enhance._engine.runner.source import Fields, Measurements, Source
+from napari_enhance._engine.runner.steps import Step
 
 # A plane with more pixels is not held whole: it is measured by streaming, before the work starts.
 LARGE_PLANE = 1 << 26

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .regions import Array, Region, Shape, along
-from .steps import Step
-from .tile import Tile
+from napari_enhance._engine.runner.regions import Array, Region, Shape, along
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.tile import Tile
 
 T = TypeVar("T")
 _FAN = 4

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .arrays import is_dask
-from .layout import CHANNEL, SAMPLE
-from .regions import Region, cut, overlap, shape_of, size_of, widened
-from .rounding import Target
-from .steps import Step
-from .threads import for_each
-from .tile import Tile
+from napari_enhance._engine.runner.arrays import is_dask
+from napari_enhance._engine.runner.layout import CHANNEL, SAMPLE
+from napari_enhance._engine.runner.regions import Region, cut, overlap, shape_of, size_of, widened
+from napari_enhance._engine.runner.rounding import Target
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.threads import for_each
+from napari_enhance._engine.runner.tile import Tile
 
 if TYPE_CHECKING:
-    from .source import Fields, Source
+    from napari_enhance._engine.runner.source import Fields, Source
 
 S = TypeVar("S")
 _UNROUNDED = Target.of(np.dtype(np.float64))
@@ -73,7 +73,7 @@ class Scan(Generic[S]):
         if not size_of(region):
             return {}
         if any(is_dask(f.data) for f in fields.values()):
-            from .lazy import scan
+            from napari_enhance._engine.runner.lazy import scan
 
             return scan(self, source, fields, region)
         return self.over(source, fields, region)

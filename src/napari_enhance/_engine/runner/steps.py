@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..kernels.lookup import look_up
-from .arrays import Field
-from .layout import SAMPLE, Layout
-from .regions import Array, Region, Shape, tile_shape
-from .rounding import Target, as_float, limits
-from .tile import Tile
+from napari_enhance._engine.kernels.lookup import look_up
+from napari_enhance._engine.runner.arrays import Field
+from napari_enhance._engine.runner.layout import SAMPLE, Layout
+from napari_enhance._engine.runner.regions import Array, Region, Shape, tile_shape
+from napari_enhance._engine.runner.rounding import Target, as_float, limits
+from napari_enhance._engine.runner.tile import Tile
 
 if TYPE_CHECKING:
-    from .source import Source
+    from napari_enhance._engine.runner.source import Source
 
 
 @dataclass(kw_only=True, eq=False)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .layout import CHANNEL
-from .regions import Array, Region, crop, relative
-from .rounding import Target
+from napari_enhance._engine.runner.layout import CHANNEL
+from napari_enhance._engine.runner.regions import Array, Region, crop, relative
+from napari_enhance._engine.runner.rounding import Target
 
 
 @dataclass(slots=True)

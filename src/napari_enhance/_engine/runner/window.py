@@ -9,14 +9,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import EnhanceError
-from .regions import Array, Region, Shape, everything, overlap, relative, shape_of
-from .steps import Step
-from .threads import get_threads
-from .tile import Tile
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.runner.regions import (
+    Array,
+    Region,
+    Shape,
+    everything,
+    overlap,
+    relative,
+    shape_of,
+)
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.threads import get_threads
+from napari_enhance._engine.runner.tile import Tile
 
 if TYPE_CHECKING:
-    from .source import Source
+    from napari_enhance._engine.runner.source import Source
 
 MAX_SIDE = 2001
 MAX_WINDOW = 1 << 26

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.searching import LevelIndex
-from ..runner.regions import Array
-from .moments import Moments
+from napari_enhance._engine.kernels.searching import LevelIndex
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.statistics.moments import Moments
 
 # Floats keep every distinct value up to this many. Past it, values that differ only in their last
 # bits share a level. How many bits go depends on the data alone, never on how it was tiled.

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..runner.layout import CHANNEL, SAMPLE
-from ..runner.regions import Array, Region, along, everything
-from ..runner.scan import Scan
-from ..runner.source import Measurements, Source
-from ..runner.steps import Step
-from ..runner.tile import Tile
+from napari_enhance._engine.runner.layout import CHANNEL, SAMPLE
+from napari_enhance._engine.runner.regions import Array, Region, along, everything
+from napari_enhance._engine.runner.scan import Scan
+from napari_enhance._engine.runner.source import Measurements, Source
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.tile import Tile
 
 # Drift is measured on the middle of a larger plane, and on the middle planes of a deeper volume.
 _WIDEST, _DEEPEST = 2048, 16

@@ -9,16 +9,16 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..errors import EnhanceError
-from ..kernels.lookup import count_levels
-from ..runner.layout import CHANNEL
-from ..runner.regions import Array
-from ..runner.rounding import exact_float
-from ..runner.scan import Key, Scan
-from ..runner.source import Source, merge_extremes
-from ..runner.steps import Step
-from ..runner.tile import Tile
-from .distribution import FLOAT_LEVELS, Distribution
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.kernels.lookup import count_levels
+from napari_enhance._engine.runner.layout import CHANNEL
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.rounding import exact_float
+from napari_enhance._engine.runner.scan import Key, Scan
+from napari_enhance._engine.runner.source import Source, merge_extremes
+from napari_enhance._engine.runner.steps import Step
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.statistics.distribution import FLOAT_LEVELS, Distribution
 
 S = TypeVar("S")
 Group: TypeAlias = tuple[int, ...]

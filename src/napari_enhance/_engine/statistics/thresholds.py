@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from .distribution import Distribution
+from napari_enhance._engine.statistics.distribution import Distribution
 
 Method = Literal["iterative", "otsu", "mean"]
 

@@ -12,10 +12,9 @@ from pydantic import Field, model_validator
 
 from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.runner.regions import Array
-
-from ..records import Index, Length, Record
-from .masks import LazyMask, grid_for, not_empty
-from .runs import Figures
+from napari_enhance._recipes.records import Index, Length, Record
+from napari_enhance._recipes.regions.masks import LazyMask, grid_for, not_empty
+from napari_enhance._recipes.regions.runs import Figures
 
 Coordinate = Annotated[float, Field(strict=True, ge=-1e12, le=1e12, allow_inf_nan=False)]
 Point = tuple[Coordinate, Coordinate]

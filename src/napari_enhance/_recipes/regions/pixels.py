@@ -15,9 +15,8 @@ from pydantic import Field, model_validator
 from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.runner.layout import Layout
 from napari_enhance._engine.runner.regions import Array
-
-from ..records import Length, Record
-from .masks import LazyMask, grid_for, not_empty
+from napari_enhance._recipes.records import Length, Record
+from napari_enhance._recipes.regions.masks import LazyMask, grid_for, not_empty
 
 MAX_PIXELS = 1 << 28
 MAX_TEXT = 1 << 20

@@ -1,5 +1,5 @@
 """The Compare panel."""
 
-from .panel import ComparePanel
+from napari_enhance._widgets.compare.panel import ComparePanel
 
 __all__ = ["ComparePanel"]

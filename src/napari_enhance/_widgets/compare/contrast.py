@@ -6,9 +6,9 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QWidget
 from superqt import QRangeSlider
 
-from ..._layers.compare.stage import Stage
-from ..choosers import guard_wheel
-from ..status import plain_tooltip
+from napari_enhance._layers.compare.stage import Stage
+from napari_enhance._widgets.choosers import guard_wheel
+from napari_enhance._widgets.status import plain_tooltip
 
 _STEPS = 1000
 

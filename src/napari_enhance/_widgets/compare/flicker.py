@@ -9,7 +9,7 @@ from napari.utils.key_bindings import coerce_keybinding
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox, QWidget
 
-from ..building import button, row
+from napari_enhance._widgets.building import button, row
 
 # One that napari leaves free, for every kind of layer.
 KEY = "K"

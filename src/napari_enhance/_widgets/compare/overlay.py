@@ -10,11 +10,11 @@ from qtpy.QtCore import QEvent, QLineF, QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
-from ..._layers.compare.lens import Cell, Lens
-from ..._layers.compare.session import Session
-from ..._layers.compare.sheets import A, B, Mode
-from ..._layers.compare.stage import Stage
-from ..canvas import canvas_of
+from napari_enhance._layers.compare.lens import Cell, Lens
+from napari_enhance._layers.compare.session import Session
+from napari_enhance._layers.compare.sheets import A, B, Mode
+from napari_enhance._layers.compare.stage import Stage
+from napari_enhance._widgets.canvas import canvas_of
 
 # How near the pointer must be to take hold of something, in pixels.
 _GRIP = 9

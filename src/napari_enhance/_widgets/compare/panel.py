@@ -9,24 +9,24 @@ from napari.layers import Image
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QSlider, QTabWidget, QWidget
 
-from ..._layers import images, source_of
-from ..._layers.compare.likeness import Likeness
-from ..._layers.compare.session import Session, first_pair
-from ..._layers.compare.sheets import Mode, Sheet
-from ..._layers.compare.stage import Stage
-from ..._layers.measure.charts import Chart
-from ..building import button, column, row, switches
-from ..choosers import LayerChooser, guard_wheel
-from ..measure.chart_view import ChartView
-from ..measure.controls import Panel
-from ..measure.live import Live
-from ..status import Message
-from ..tasks import explain
-from ..theme import colours_of
-from .contrast import Contrast
-from .flicker import KEY, Flicker
-from .overlay import Overlay
-from .scores import Scores
+from napari_enhance._layers import images, source_of
+from napari_enhance._layers.compare.likeness import Likeness
+from napari_enhance._layers.compare.session import Session, first_pair
+from napari_enhance._layers.compare.sheets import Mode, Sheet
+from napari_enhance._layers.compare.stage import Stage
+from napari_enhance._layers.measure.charts import Chart
+from napari_enhance._widgets.building import button, column, row, switches
+from napari_enhance._widgets.choosers import LayerChooser, guard_wheel
+from napari_enhance._widgets.compare.contrast import Contrast
+from napari_enhance._widgets.compare.flicker import KEY, Flicker
+from napari_enhance._widgets.compare.overlay import Overlay
+from napari_enhance._widgets.compare.scores import Scores
+from napari_enhance._widgets.measure.chart_view import ChartView
+from napari_enhance._widgets.measure.controls import Panel
+from napari_enhance._widgets.measure.live import Live
+from napari_enhance._widgets.status import Message
+from napari_enhance._widgets.tasks import explain
+from napari_enhance._widgets.theme import colours_of
 
 _HINTS = {
     Mode.CURTAIN: "Drag the white line across the image.",

@@ -1,5 +1,5 @@
 """One dock for finding any operation and using it."""
 
-from .panel import EnhancePanel
+from napari_enhance._widgets.enhance.panel import EnhancePanel
 
 __all__ = ["EnhancePanel"]

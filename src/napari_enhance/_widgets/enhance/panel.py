@@ -14,18 +14,18 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..._engine.catalogue import find_operation
-from ..._engine.declaration import Family
-from ..._engine.parameters import Image
-from ..._layers import images, source_of
-from .. import commands
-from ..choosers import Chooser
-from ..files import FileButtons
-from ..lifetime import Lifetime, unwrapped
-from ..operation import OperationWidget
-from ..scrolling import DOCK_WIDTH
-from ..status import PlainLabel
-from .picker import Picker
+from napari_enhance._engine.catalogue import find_operation
+from napari_enhance._engine.declaration import Family
+from napari_enhance._engine.parameters import Image
+from napari_enhance._layers import images, source_of
+from napari_enhance._widgets import commands
+from napari_enhance._widgets.choosers import Chooser
+from napari_enhance._widgets.enhance.picker import Picker
+from napari_enhance._widgets.files import FileButtons
+from napari_enhance._widgets.lifetime import Lifetime, unwrapped
+from napari_enhance._widgets.operation import OperationWidget
+from napari_enhance._widgets.scrolling import DOCK_WIDTH
+from napari_enhance._widgets.status import PlainLabel
 
 
 class EnhancePanel(QWidget):

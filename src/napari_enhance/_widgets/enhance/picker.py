@@ -9,10 +9,10 @@ from qtpy.QtCore import QRect, QSize, Qt
 from qtpy.QtGui import QColor, QFont, QFontMetrics
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate
 
-from ..._engine.declaration import Family
-from ..status import plain_tooltip
-from ..theme import colours_of, faded
-from .search import search
+from napari_enhance._engine.declaration import Family
+from napari_enhance._widgets.enhance.search import search
+from napari_enhance._widgets.status import plain_tooltip
+from napari_enhance._widgets.theme import colours_of, faded
 
 _NAME, _SUMMARY = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
 

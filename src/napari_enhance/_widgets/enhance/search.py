@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from difflib import get_close_matches
 
-from ..._engine.catalogue import all_operations
-from ..._engine.declaration import Operation
+from napari_enhance._engine.catalogue import all_operations
+from napari_enhance._engine.declaration import Operation
 
 _ALSO = {
     "align_frames": "register registration stabilise motion stackreg",

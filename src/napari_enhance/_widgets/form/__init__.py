@@ -1,5 +1,5 @@
 """The form for an operation's parameters, derived from its declaration."""
 
-from .form import ParameterForm
+from napari_enhance._widgets.form.form import ParameterForm
 
 __all__ = ["ParameterForm"]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..._layers import Picture
-from ..choosers import Chooser
-from .wording import AXIS_NAMES
+from napari_enhance._layers import Picture
+from napari_enhance._widgets.choosers import Chooser
+from napari_enhance._widgets.form.wording import AXIS_NAMES
 
 
 def axis_entries(picture: Picture, leave_out: str = "YXS") -> list[tuple[str, int]]:

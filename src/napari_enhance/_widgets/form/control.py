@@ -8,8 +8,8 @@ import numpy as np
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtWidgets import QLineEdit, QPushButton, QSizePolicy
 
-from ..._engine.declaration import Parameter
-from ..._engine.errors import EnhanceError
+from napari_enhance._engine.declaration import Parameter
+from napari_enhance._engine.errors import EnhanceError
 
 
 def number_text(value: Any) -> str:

@@ -11,19 +11,19 @@ import numpy as np
 from psygnal import Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from ..._engine.declaration import Operation
-from ..._engine.errors import EnhanceError
-from ..._engine.parameters import ChannelIndex, FrameRange, Glance, Image
-from ..._engine.runner.layout import Layout
-from ..._layers import Picture, with_channel_axis
-from ..choosers import Chooser
-from .axes import AxisChooser, axis_entries
-from .control import Control, number_text
-from .kinds import control_for
-from .numbers import SlidingControl
-from .rows import Fold, Rows
-from .span import Span
-from .wording import help_of, label_of
+from napari_enhance._engine.declaration import Operation
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.parameters import ChannelIndex, FrameRange, Glance, Image
+from napari_enhance._engine.runner.layout import Layout
+from napari_enhance._layers import Picture, with_channel_axis
+from napari_enhance._widgets.choosers import Chooser
+from napari_enhance._widgets.form.axes import AxisChooser, axis_entries
+from napari_enhance._widgets.form.control import Control, number_text
+from napari_enhance._widgets.form.kinds import control_for
+from napari_enhance._widgets.form.numbers import SlidingControl
+from napari_enhance._widgets.form.rows import Fold, Rows
+from napari_enhance._widgets.form.span import Span
+from napari_enhance._widgets.form.wording import help_of, label_of
 
 # These describe the image rather than the operation, so they start anew with each image.
 DESCRIPTIONS = ("axes", "bit_depth", "value_range")

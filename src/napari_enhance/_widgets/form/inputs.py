@@ -10,15 +10,15 @@ from napari.layers import Labels, Layer
 from psygnal import Signal
 from qtpy.QtWidgets import QHBoxLayout, QWidget
 
-from ..._engine.declaration import Parameter
-from ..._engine.errors import EnhanceError
-from ..._engine.parameters import Image, Number, Numbers
-from ..._layers import Chosen
-from ..choosers import LayerChooser
-from ..lifetime import unwrapped
-from .control import Control, number_text, show_text, small_button
-from .texts import LineControl
-from .wording import unset_text
+from napari_enhance._engine.declaration import Parameter
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.parameters import Image, Number, Numbers
+from napari_enhance._layers import Chosen
+from napari_enhance._widgets.choosers import LayerChooser
+from napari_enhance._widgets.form.control import Control, number_text, show_text, small_button
+from napari_enhance._widgets.form.texts import LineControl
+from napari_enhance._widgets.form.wording import unset_text
+from napari_enhance._widgets.lifetime import unwrapped
 
 _NUMBER = "a number"
 _LABELS = Parameter("Labels", Numbers(Number(whole=True), single=True), None, None)

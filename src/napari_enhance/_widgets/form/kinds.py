@@ -8,15 +8,15 @@ from typing import Any
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QWidget
 
-from ..._engine import parameters as kinds
-from ..._engine.declaration import Operation
-from ..._layers import choices
-from ..choosers import Chooser
-from . import wording
-from .axes import AxisChooser, OpenChooser
-from .inputs import InputControl
-from .numbers import NumberControl, PairControl
-from .texts import LineControl, SuggestingControl, TableControl
+from napari_enhance._engine import parameters as kinds
+from napari_enhance._engine.declaration import Operation
+from napari_enhance._layers import choices
+from napari_enhance._widgets.choosers import Chooser
+from napari_enhance._widgets.form import wording
+from napari_enhance._widgets.form.axes import AxisChooser, OpenChooser
+from napari_enhance._widgets.form.inputs import InputControl
+from napari_enhance._widgets.form.numbers import NumberControl, PairControl
+from napari_enhance._widgets.form.texts import LineControl, SuggestingControl, TableControl
 
 
 def control_for(operation: Operation, name: str, viewer: Any, owner: QWidget, layers: bool) -> Any:

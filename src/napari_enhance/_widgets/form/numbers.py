@@ -10,13 +10,13 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSlider
 from superqt import QRangeSlider
 
-from ..._engine.declaration import Parameter
-from ..._engine.errors import EnhanceError
-from ..._engine.parameters import FrameRange, Number, Numbers
-from ..choosers import guard_wheel
-from .control import Control, number_text, show_text, small_button
-from .span import Span
-from .wording import unset_text
+from napari_enhance._engine.declaration import Parameter
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.parameters import FrameRange, Number, Numbers
+from napari_enhance._widgets.choosers import guard_wheel
+from napari_enhance._widgets.form.control import Control, number_text, show_text, small_button
+from napari_enhance._widgets.form.span import Span
+from napari_enhance._widgets.form.wording import unset_text
 
 
 def is_number(value: Any) -> bool:

@@ -6,7 +6,7 @@ from magicgui.widgets import CheckBox, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QPushButton, QVBoxLayout, QWidget
 
-from ..status import PlainLabel, plain_tooltip
+from napari_enhance._widgets.status import PlainLabel, plain_tooltip
 
 _LABEL_WIDTH = 104
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..._engine.parameters import Glance, Level, Number
+from napari_enhance._engine.parameters import Glance, Level, Number
 
 _STEPS = 500
 

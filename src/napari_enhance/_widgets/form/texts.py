@@ -10,12 +10,12 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QFontDatabase
 from qtpy.QtWidgets import QComboBox, QPlainTextEdit
 
-from ..._engine.declaration import Parameter
-from ..._engine.errors import EnhanceError
-from ..._engine.parameters import Table
-from ..choosers import Chooser, guard_wheel
-from ..status import PlainLabel
-from .control import Control, number_text, show_text
+from napari_enhance._engine.declaration import Parameter
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.parameters import Table
+from napari_enhance._widgets.choosers import Chooser, guard_wheel
+from napari_enhance._widgets.form.control import Control, number_text, show_text
+from napari_enhance._widgets.status import PlainLabel
 
 
 class LineControl(Control):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..._engine.declaration import Operation
+from napari_enhance._engine.declaration import Operation
 
 # Keys are a parameter's name, or "operation.parameter", which comes first.
 _LABELS = {

@@ -1,5 +1,5 @@
 """The Measure panel."""
 
-from .panel import MeasurePanel
+from napari_enhance._widgets.measure.panel import MeasurePanel
 
 __all__ = ["MeasurePanel"]

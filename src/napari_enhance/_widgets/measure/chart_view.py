@@ -12,12 +12,12 @@ import pyqtgraph as pg
 from psygnal import Signal
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
-from ..._layers.measure.charts import EMPTY_BIN, Chart, Curve
-from ..building import row
-from ..plots.base import Plot
-from ..status import Message
-from ..theme import faded
-from .controls import Export
+from napari_enhance._layers.measure.charts import EMPTY_BIN, Chart, Curve
+from napari_enhance._widgets.building import row
+from napari_enhance._widgets.measure.controls import Export
+from napari_enhance._widgets.plots.base import Plot
+from napari_enhance._widgets.status import Message
+from napari_enhance._widgets.theme import faded
 
 _MOST_CURVES = 48
 _MOST_NAMES = 8

@@ -16,19 +16,19 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..._layers.measure.drawing import new_roi
-from ..._layers.measure.table import Table
-from ..._layers.offers import is_roi
-from ..._layers.view import follow_view
-from ..building import button, row
-from ..canvas import guard_removals
-from ..choosers import LayerChooser
-from ..lifetime import Lifetime, unwrapped
-from ..scrolling import Scroller
-from ..status import Message
-from ..tasks import Runner
-from ..theme import colours_of
-from .live import timer
+from napari_enhance._layers.measure.drawing import new_roi
+from napari_enhance._layers.measure.table import Table
+from napari_enhance._layers.offers import is_roi
+from napari_enhance._layers.view import follow_view
+from napari_enhance._widgets.building import button, row
+from napari_enhance._widgets.canvas import guard_removals
+from napari_enhance._widgets.choosers import LayerChooser
+from napari_enhance._widgets.lifetime import Lifetime, unwrapped
+from napari_enhance._widgets.measure.live import timer
+from napari_enhance._widgets.scrolling import Scroller
+from napari_enhance._widgets.status import Message
+from napari_enhance._widgets.tasks import Runner
+from napari_enhance._widgets.theme import colours_of
 
 _TALL = 900
 

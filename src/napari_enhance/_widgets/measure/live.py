@@ -8,10 +8,10 @@ from typing import Any, Generic, TypeVar
 from qtpy.QtCore import QObject, QTimer
 from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
-from ..._layers.watching import Order
-from ..lifetime import Lifetime
-from ..status import Message, TaskStatus
-from ..tasks import Runner, explain
+from napari_enhance._layers.watching import Order
+from napari_enhance._widgets.lifetime import Lifetime
+from napari_enhance._widgets.status import Message, TaskStatus
+from napari_enhance._widgets.tasks import Runner, explain
 
 T = TypeVar("T")
 # Work that is quicker than this is left to finish, and shows no progress bar.

@@ -10,16 +10,16 @@ from qtpy.QtCore import Qt  # isort: skip
 import pyqtgraph as pg
 from qtpy.QtWidgets import QCheckBox, QLabel, QWidget
 
-from ..._layers.measure.charts import Chart
-from ..._layers.measure.session import Session
-from ..._layers.measure.summary import STATISTICS, Summary
-from ..building import column, row, switches
-from ..choosers import Chooser
-from ..status import Message
-from .chart_view import ChartView
-from .controls import Export
-from .live import Live
-from .table_view import TableView
+from napari_enhance._layers.measure.charts import Chart
+from napari_enhance._layers.measure.session import Session
+from napari_enhance._layers.measure.summary import STATISTICS, Summary
+from napari_enhance._widgets.building import column, row, switches
+from napari_enhance._widgets.choosers import Chooser
+from napari_enhance._widgets.measure.chart_view import ChartView
+from napari_enhance._widgets.measure.controls import Export
+from napari_enhance._widgets.measure.live import Live
+from napari_enhance._widgets.measure.table_view import TableView
+from napari_enhance._widgets.status import Message
 
 
 class HistogramPage:

@@ -8,13 +8,13 @@ from typing import Any
 from napari.layers import Image
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QTabWidget, QWidget
 
-from ..._layers.measure.session import Session
-from ..building import column
-from ..choosers import LayerChooser
-from ..status import Message
-from ..tasks import explain
-from .controls import Panel
-from .pages import HistogramPage, NoisePage, TracePage
+from napari_enhance._layers.measure.session import Session
+from napari_enhance._widgets.building import column
+from napari_enhance._widgets.choosers import LayerChooser
+from napari_enhance._widgets.measure.controls import Panel
+from napari_enhance._widgets.measure.pages import HistogramPage, NoisePage, TracePage
+from napari_enhance._widgets.status import Message
+from napari_enhance._widgets.tasks import explain
 
 
 class MeasurePanel(Panel):

@@ -9,8 +9,8 @@ from qtpy.QtCore import QAbstractTableModel, Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QApplication, QHeaderView, QTableView
 
-from ..._layers.measure.table import Table, rounded
-from ..status import plain_tooltip
+from napari_enhance._layers.measure.table import Table, rounded
+from napari_enhance._widgets.status import plain_tooltip
 
 _ROLE = Qt.ItemDataRole
 _ROW_HEIGHT = 19

@@ -11,8 +11,8 @@ import pyqtgraph as pg
 from psygnal import Signal
 from qtpy.QtGui import QFont
 
-from ..lifetime import Lifetime
-from ..theme import colours_of
+from napari_enhance._widgets.lifetime import Lifetime
+from napari_enhance._widgets.theme import colours_of
 
 
 class Plot(pg.GraphicsView):  # type: ignore[misc]

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.runner.regions import Array
-from ..form.span import Span
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._widgets.form.span import Span
 
 Values = dict[str, Any]
 _GRAB_PIXELS = 9

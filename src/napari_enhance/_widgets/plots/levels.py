@@ -10,16 +10,16 @@ from psygnal import Signal
 from qtpy.QtCore import QPointF, Qt
 from qtpy.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from ..._engine.parameters import Glance, Level
-from ..._engine.runner.regions import Array
-from ..._layers import Shown
-from ..form.control import small_button
-from ..form.span import Span
-from ..status import Message
-from ..theme import faded
-from .base import Plot, pg
-from .handles import Handles, Spot, handles_for
-from .legend import Legend
+from napari_enhance._engine.parameters import Glance, Level
+from napari_enhance._engine.runner.regions import Array
+from napari_enhance._layers import Shown
+from napari_enhance._widgets.form.control import small_button
+from napari_enhance._widgets.form.span import Span
+from napari_enhance._widgets.plots.base import Plot, pg
+from napari_enhance._widgets.plots.handles import Handles, Spot, handles_for
+from napari_enhance._widgets.plots.legend import Legend
+from napari_enhance._widgets.status import Message
+from napari_enhance._widgets.theme import faded
 
 Range = tuple[float, float]
 _BARS = 128

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QGridLayout, QWidget
 
-from ..._engine.errors import EnhanceError
-from ..._engine.measurements.response import frequency_response
-from ..status import plain_tooltip
-from .base import Plot, pg
-from .legend import Legend
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.measurements.response import frequency_response
+from napari_enhance._widgets.plots.base import Plot, pg
+from napari_enhance._widgets.plots.legend import Legend
+from napari_enhance._widgets.status import plain_tooltip
 
 _SIZE = 64
 _DIRECTIONS = ("Along X", "Along Y", "Diagonal")

@@ -1,5 +1,5 @@
 """The Recipe panel."""
 
-from .panel import RecipePanel
+from napari_enhance._widgets.recipe.panel import RecipePanel
 
 __all__ = ["RecipePanel"]

@@ -9,12 +9,12 @@ from typing import Any
 
 from qtpy.QtWidgets import QFileDialog, QGridLayout, QLabel, QLineEdit, QPlainTextEdit, QWidget
 
-from ..._batch import Outcome, find_images, plan_batch
-from ..._engine.errors import EnhanceError
-from ..._files import FILE_TYPES
-from ..._recipes import Recipe
-from ..building import button
-from ..choosers import Chooser
+from napari_enhance._batch import Outcome, find_images, plan_batch
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._files import FILE_TYPES
+from napari_enhance._recipes import Recipe
+from napari_enhance._widgets.building import button
+from napari_enhance._widgets.choosers import Chooser
 
 _EXISTING = (
     ("Stop if any exist", "stop"),

@@ -9,12 +9,12 @@ from typing import Any
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QFileDialog, QVBoxLayout, QWidget
 
-from ..._engine.errors import EnhanceError
-from ..building import button, row
-from ..choosers import LayerChooser
-from ..files import OPEN_FILTERS
-from ..lifetime import Lifetime
-from ..status import PlainLabel
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._widgets.building import button, row
+from napari_enhance._widgets.choosers import LayerChooser
+from napari_enhance._widgets.files import OPEN_FILTERS
+from napari_enhance._widgets.lifetime import Lifetime
+from napari_enhance._widgets.status import PlainLabel
 
 
 class Binding(QWidget):

@@ -19,23 +19,23 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..._batch import Outcome, load_recipe, summary
-from ..._engine.errors import EnhanceError
-from ..._layers import Result, describe, history_of, source_of
-from ..._layers.draft import Draft
-from ..._layers.files import opened_paths
-from ..._layers.history import inputs_of, raw_of
-from ..._layers.replaying import Replaying, bound
-from ..._recipes import Recipe
-from ..building import button, column, row
-from ..choosers import LayerChooser
-from ..lifetime import Lifetime, unwrapped
-from ..scrolling import DOCK_WIDTH, Scroller
-from ..status import Message, TaskStatus
-from ..tasks import Runner, explain, ui_caller
-from .folder import FolderPage
-from .inputs import Bindings
-from .steps import StepEditor
+from napari_enhance._batch import Outcome, load_recipe, summary
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._layers import Result, describe, history_of, source_of
+from napari_enhance._layers.draft import Draft
+from napari_enhance._layers.files import opened_paths
+from napari_enhance._layers.history import inputs_of, raw_of
+from napari_enhance._layers.replaying import Replaying, bound
+from napari_enhance._recipes import Recipe
+from napari_enhance._widgets.building import button, column, row
+from napari_enhance._widgets.choosers import LayerChooser
+from napari_enhance._widgets.lifetime import Lifetime, unwrapped
+from napari_enhance._widgets.recipe.folder import FolderPage
+from napari_enhance._widgets.recipe.inputs import Bindings
+from napari_enhance._widgets.recipe.steps import StepEditor
+from napari_enhance._widgets.scrolling import DOCK_WIDTH, Scroller
+from napari_enhance._widgets.status import Message, TaskStatus
+from napari_enhance._widgets.tasks import Runner, explain, ui_caller
 
 _EMPTY = "Apply an operation, and its steps appear here. Or load a recipe."
 _FILTER = "Recipes (*.json)"

@@ -8,13 +8,13 @@ from psygnal import Signal
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
-from ..._engine.errors import EnhanceError
-from ..._layers import Picture
-from ..._layers.draft import Draft
-from ..building import button, row
-from ..form import ParameterForm
-from ..status import Message, plain_tooltip
-from ..theme import colours_of
+from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._layers import Picture
+from napari_enhance._layers.draft import Draft
+from napari_enhance._widgets.building import button, row
+from napari_enhance._widgets.form import ParameterForm
+from napari_enhance._widgets.status import Message, plain_tooltip
+from napari_enhance._widgets.theme import colours_of
 
 
 class _List(QListWidget):

@@ -10,11 +10,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Field, is_dask
-from ..layout import SAMPLE, Layout
-from ..regions import Array, Region, overlap, relative, shape_of, size_of, tile_shape
-from ..source import Fields
-from ..steps import Step
+from napari_enhance._engine.runner.arrays import Field, is_dask
+from napari_enhance._engine.runner.layout import SAMPLE, Layout
+from napari_enhance._engine.runner.regions import (
+    Array,
+    Region,
+    overlap,
+    relative,
+    shape_of,
+    size_of,
+    tile_shape,
+)
+from napari_enhance._engine.runner.source import Fields
+from napari_enhance._engine.runner.steps import Step
 
 # For each working dimension, the positions at which chunks begin, and the end of the last.
 Edges: TypeAlias = list[list[int]]

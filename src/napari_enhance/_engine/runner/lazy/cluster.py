@@ -8,7 +8,7 @@ from typing import Any
 
 from distributed.diagnostics.progressbar import ProgressBar
 
-from ..monitor import current
+from napari_enhance._engine.runner.monitor import current
 
 
 class _Progress(ProgressBar):

@@ -14,9 +14,9 @@ import dask.array as da
 import numpy as np
 from dask.base import get_scheduler
 
-from ..monitor import Monitor, current, install, watch
-from ..regions import Array, Region, shape_of
-from ..threads import get_threads, is_serial, serial
+from napari_enhance._engine.runner.monitor import Monitor, current, install, watch
+from napari_enhance._engine.runner.regions import Array, Region, shape_of
+from napari_enhance._engine.runner.threads import get_threads, is_serial, serial
 
 _thread = threading.local()
 
@@ -57,7 +57,7 @@ def evaluate(collection: Any, phase: str) -> Any:
     client = _client()
     if client is None:
         return _evaluate_here(collection, phase)
-    from .cluster import evaluate_on
+    from napari_enhance._engine.runner.lazy.cluster import evaluate_on
 
     return evaluate_on(client, collection, phase)
 

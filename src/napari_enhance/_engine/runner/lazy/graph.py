@@ -15,15 +15,22 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from ..arrays import is_dask
-from ..job import Job, gather_budget
-from ..reduction import Partial, Reduction, Spans, tree
-from ..regions import Array, Region
-from ..scan import Scan
-from ..source import Fields, Source
-from ..steps import Step
-from .chunks import ChunkMap, Edges, bounded, edges_of, result_edges, slices
-from .evaluation import as_task, evaluate, on_cluster
+from napari_enhance._engine.runner.arrays import is_dask
+from napari_enhance._engine.runner.job import Job, gather_budget
+from napari_enhance._engine.runner.lazy.chunks import (
+    ChunkMap,
+    Edges,
+    bounded,
+    edges_of,
+    result_edges,
+    slices,
+)
+from napari_enhance._engine.runner.lazy.evaluation import as_task, evaluate, on_cluster
+from napari_enhance._engine.runner.reduction import Partial, Reduction, Spans, tree
+from napari_enhance._engine.runner.regions import Array, Region
+from napari_enhance._engine.runner.scan import Scan
+from napari_enhance._engine.runner.source import Fields, Source
+from napari_enhance._engine.runner.steps import Step
 
 S = TypeVar("S")
 
