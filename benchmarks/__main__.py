@@ -6,7 +6,7 @@ import sys
 from importlib.metadata import version
 
 import napari_enhance as ne
-from benchmarks import lazy, peers, scaling
+from benchmarks import lazy, peers, preview, scaling
 from benchmarks.measuring import Report
 
 SECTIONS = {
@@ -19,6 +19,7 @@ SECTIONS = {
         scaling.pixels,
         scaling.windows,
         lazy.lazy,
+        preview.preview,
     )
 }
 _PACKAGES = ("numpy", "scipy", "scikit-image", "opencv-python-headless", "dask")

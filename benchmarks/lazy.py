@@ -47,7 +47,7 @@ def lazy(report: Report) -> None:
         report.row(name, *cells, times(seconds[1] / seconds[0]))
 
 
-class _Frames:
+class Frames:
     """Stands in for a file of frames: any part can be read, and each read makes a new array."""
 
     def __init__(self, count: int) -> None:
@@ -62,7 +62,7 @@ class _Frames:
 
 def _measure(name: str, count: int) -> tuple[float, int]:
     """Seconds to compute every pixel of the result, and the process's peak resident bytes."""
-    stack = da.from_array(_Frames(count), chunks=(1, *_FRAME), name=False)
+    stack = da.from_array(Frames(count), chunks=(1, *_FRAME), name=False)
     peak, done = 0, threading.Event()
 
     def watch() -> None:

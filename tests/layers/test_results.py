@@ -110,6 +110,12 @@ def test_what_was_lost_is_counted_over_the_whole_stack(model):
     assert result.loss_line.startswith("Clipped 25.0% high")
 
 
+def test_a_linear_step_does_not_make_a_bent_image_fit_for_measuring(model):
+    source = model.add_image(np.array([[10, 20]], np.uint8))
+    for layer, fit in ((source, True), (applied(model, source, "gamma", gamma=0.5), False)):
+        assert Request.of(find_operation("mean_filter"), layer, {}).run().loss.measurable is fit
+
+
 def test_a_second_image_of_another_size_is_refused_by_name(model):
     source = model.add_image(np.ones((4, 5)), name="cells")
     with pytest.raises(ne.EnhanceError, match="'dark' is 4 × 6 pixels, which does not fit 'cells'"):

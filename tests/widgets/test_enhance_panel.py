@@ -4,6 +4,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 from napari_enhance._engine.catalogue import all_operations
+from napari_enhance._layers import is_temporary
 from napari_enhance._widgets.enhance.search import search
 
 
@@ -82,3 +83,18 @@ def test_a_new_image_becomes_the_input_unless_it_may_be_a_second_one(viewer, pan
     subtract = panel.choose("subtract")
     viewer.add_image(noise(12, 14))
     assert subtract.image.value is second
+
+
+def test_compare_opens_as_a_tab_and_only_the_tab_in_front_uses_the_canvas(
+    viewer, panel, user, apply, wait
+):
+    def temporary():
+        return [layer.name[:2] for layer in viewer.layers if is_temporary(layer)]
+
+    apply(panel.choose("negative"))
+    panel.choose("gamma")
+    wait(lambda: temporary() == ["Pr"])
+    user.click(panel._panels["Compare"])
+    wait(lambda: temporary() == ["A:", "B:"])
+    panel.parentWidget().raise_()
+    wait(lambda: temporary() == ["Pr"])

@@ -66,6 +66,12 @@ class Past:
     def of(cls, layer: Any) -> Past:
         return cls(ref(layer), layer.name, history_of(layer), lineage_of(layer))
 
+    @property
+    def linear(self) -> bool:
+        """Whether its intensities still follow the light."""
+        steps = (step for step in steps_of(self.history) if step.enabled)
+        return all(step.declared.is_linear(step.values) for step in steps)
+
 
 @dataclass(frozen=True, eq=False)
 class Operand:

@@ -95,7 +95,7 @@ class Replaying:
                 name=f"{picture.name} - recipe",
                 options={"bit_depth": done.bit_depth, "value_range": done.value_range},
                 last=steps[0].declared if len(steps) == 1 else None,
-                linear=done.linear,
+                linear=done.linear and self.subject.past.linear,
                 history=joined(self.subject.past.history, done.recipe),
                 lineage=self.lineage,
             )

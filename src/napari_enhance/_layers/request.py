@@ -62,7 +62,7 @@ class Request:
 
     @property
     def linear(self) -> bool:
-        return self.operation.is_linear(self.values)
+        return self.subject.past.linear and self.operation.is_linear(self.values)
 
     def plan(self, measured: Measurements) -> Job:
         picture = self.subject.picture

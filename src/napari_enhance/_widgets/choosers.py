@@ -7,7 +7,14 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy, QWidget
+from qtpy.QtWidgets import (
+    QComboBox,
+    QSizePolicy,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+    QWidget,
+)
 
 from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._layers import is_temporary
@@ -20,6 +27,27 @@ class _WheelGuard(QObject):
             event.ignore()
             return True
         return False
+
+
+class _Elider(QObject):
+    """Shortens a long name in the middle. Results differ from their sources only at the end."""
+
+    def eventFilter(self, box: Any, event: Any) -> bool:
+        if event.type() != QEvent.Type.Paint or box.currentIndex() < 0:
+            return False
+        option, painter = QStyleOptionComboBox(), QStylePainter(box)
+        box.initStyleOption(option)
+        whole = QStyle.ComplexControl.CC_ComboBox
+        field = box.style().subControlRect(
+            whole, option, QStyle.SubControl.SC_ComboBoxEditField, box
+        )
+        option.currentText = box.fontMetrics().elidedText(
+            box.currentText(), Qt.TextElideMode.ElideMiddle, field.width() - 2
+        )
+        painter.drawComplexControl(whole, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+        painter.end()
+        return True
 
 
 def guard_wheel(widget: QWidget) -> None:
@@ -110,6 +138,7 @@ class LayerChooser(Chooser):
         self._accepts = accepts
         self._none = none
         self._extra = list(extra)
+        self.native.installEventFilter(_Elider(self.native))
         self.native.setPlaceholderText("No layer yet")
         self.refresh()
         lifetime, events = Lifetime.of(owner), self._layers.events

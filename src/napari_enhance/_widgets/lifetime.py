@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QMainWindow, QWidget
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 T = TypeVar("T")
 
@@ -70,7 +70,22 @@ class _Watcher(QObject):
     def __init__(self, widget: QWidget, lifetime: Lifetime) -> None:
         super().__init__(widget)
         self._lifetime = lifetime
+        self._dock: QWidget | None = None
         widget.installEventFilter(self)
+
+    def _watch_dock(self, widget: QWidget) -> None:
+        """A dock that goes behind another's tab is not hidden, only moved out of sight."""
+        dock = widget.parentWidget()
+        while dock is not None and not isinstance(dock, QDockWidget):
+            dock = dock.parentWidget()
+        if dock is not None and dock is not self._dock:
+            self._dock = dock
+            dock.visibilityChanged.connect(self._change_tab)
+
+    def _change_tab(self, in_front: bool) -> None:
+        widget: Any = self.parent()
+        if self._lifetime.is_open and widget.isVisible() and not widget.window().isMinimized():
+            (self._lifetime.shown if in_front else self._lifetime.hidden).emit()
 
     def eventFilter(self, widget: Any, event: Any) -> bool:
         kind = event.type()
@@ -80,6 +95,7 @@ class _Watcher(QObject):
         if kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not widget.parent()):
             lifetime.close()
         elif kind == QEvent.Type.Show and not event.spontaneous():
+            self._watch_dock(widget)
             lifetime.open()
         elif kind == QEvent.Type.Hide and not event.spontaneous() and lifetime.is_open:
             lifetime.hidden.emit()

@@ -9,9 +9,10 @@ from napari_enhance._engine.operations import (
     matching,
     adaptive,
     local,
-)
-from napari_enhance._engine.operations import smoothing, sharpening, arithmetic, logic
-from napari_enhance._engine.operations import (
+    smoothing,
+    sharpening,
+    arithmetic,
+    logic,
     averaging,
     alignment,
     background,

@@ -138,7 +138,9 @@ class Preview:
         for name, parameter in request.operation.parameters.items():
             if name in request.operands:
                 context.append(request.operands[name].labels)
-            elif parameter.shared or isinstance(parameter.kind, kinds.Image | kinds.Text):
+            elif name != "dtype" and (
+                parameter.shared or isinstance(parameter.kind, kinds.Image | kinds.Text)
+            ):
                 context.append(request.values[name])
         return request.operation, *context
 

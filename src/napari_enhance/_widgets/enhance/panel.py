@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from qtpy.QtCore import QEvent, QSize, Qt
@@ -19,6 +20,7 @@ from napari_enhance._engine.declaration import Family
 from napari_enhance._engine.parameters import Image
 from napari_enhance._layers import images, source_of
 from napari_enhance._widgets import commands
+from napari_enhance._widgets.building import button, row
 from napari_enhance._widgets.choosers import Chooser
 from napari_enhance._widgets.enhance.picker import Picker
 from napari_enhance._widgets.files import FileButtons
@@ -26,6 +28,12 @@ from napari_enhance._widgets.lifetime import Lifetime, unwrapped
 from napari_enhance._widgets.operation import OperationWidget
 from napari_enhance._widgets.scrolling import DOCK_WIDTH
 from napari_enhance._widgets.status import PlainLabel
+
+_PANELS = (
+    ("Compare", "Set a result against its source, on the canvas and in numbers."),
+    ("Measure", "Histograms, statistics, traces and noise."),
+    ("Recipe", "Edit, save and cite the steps behind a result, or run them on a folder."),
+)
 
 
 class EnhancePanel(QWidget):
@@ -44,7 +52,7 @@ class EnhancePanel(QWidget):
         self._search.setClearButtonEnabled(True)
         self._search.installEventFilter(self)
         self._family = Chooser([("All families", None), *((f.value, f) for f in Family)])
-        self._family.native.setFixedWidth(108)
+        self._family.native.setFixedWidth(118)
         self._picker = Picker(self._viewer)
         self._back = QPushButton("‹ All operations")
         self._title = PlainLabel()
@@ -99,6 +107,10 @@ class EnhancePanel(QWidget):
         self._column.addLayout(finding)
         self._column.addWidget(self._title)
         self._column.addWidget(self._picker, 1)
+        self._panels = {
+            title: button(title, tip, partial(self._open_panel, title)) for title, tip in _PANELS
+        }
+        self._column.addWidget(row(*self._panels.values()))
         self.setMinimumWidth(DOCK_WIDTH - 14)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
@@ -106,8 +118,15 @@ class EnhancePanel(QWidget):
         widget: OperationWidget = getattr(commands, name)(self._viewer)
         widget.margins = (0, 0, 0, 0)
         widget.preview.native.clicked.connect(self._remember_preview)
-        self._column.addWidget(widget.native, 1)
+        self._column.insertWidget(self._column.count() - 1, widget.native, 1)
         return widget
+
+    def _open_panel(self, title: str) -> None:
+        """As a tab beside this one, since two docks do not fit a small screen."""
+        window = self._viewer.window
+        dock, _ = window.add_plugin_dock_widget("napari-enhance", f"{title} panel", tabify=True)
+        dock.show()
+        dock.raise_()
 
     def _remember_preview(self, ticked: bool) -> None:
         self._previews = ticked

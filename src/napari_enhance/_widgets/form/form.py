@@ -11,7 +11,7 @@ import numpy as np
 from psygnal import Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from napari_enhance._engine.declaration import Operation
+from napari_enhance._engine.declaration import Family, Operation
 from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.parameters import ChannelIndex, FrameRange, Glance, Image
 from napari_enhance._engine.runner.layout import Layout
@@ -133,12 +133,16 @@ class ParameterForm(QWidget):
 
     def _add(self, name: str, control: Any) -> None:
         parameter = self.operation.parameters[name]
-        rows = (
-            self.more.rows if parameter.kind.rare else self.shared if parameter.shared else self.own
-        )
+        rows = self.shared if parameter.shared else self.own
+        rows = self.more.rows if self._is_rare(name) else rows
         rows.add(control, label_of(self.operation, name), help_of(self.operation, name))
         self.controls[name] = control
         control.changed.connect(self._edited)
+
+    def _is_rare(self, name: str) -> bool:
+        # Beside a mask, a second region would only confuse.
+        masking = name == "roi" and self.operation.family is Family.LOGIC
+        return self.operation.parameters[name].kind.rare or (masking and "other" in self.controls)
 
     @contextmanager
     def _adjustment(self) -> Iterator[None]:
@@ -259,10 +263,9 @@ class ParameterForm(QWidget):
     def _show_what_matters(self) -> None:
         changed = 0
         for name, control in self.controls.items():
-            parameter = self.operation.parameters[name]
             for rows in (self.own, self.shared, self.more.rows):
                 rows.set_shown(control, self._matters(name))
-            if parameter.kind.rare and name in self.touched:
+            if self._is_rare(name) and name in self.touched:
                 usual = self._first[name]
                 if name in DESCRIPTIONS and self._given is not None:
                     usual = self._given.options.get(name)

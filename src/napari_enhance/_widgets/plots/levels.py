@@ -41,7 +41,7 @@ class LevelPlot(Plot):
         super().__init__(viewer, x="Input level", y="Output level", height=175)
         self.handles = handles
         # Or the plot would shift under the pointer as its numbers change.
-        self.item.getAxis("left").setWidth(50)
+        self.item.getAxis("left").setWidth(58)
         self.before, self.after = (self._add(pg.PlotCurveItem(antialias=False)) for _ in "ab")
         self.band = self._add(pg.LinearRegionItem(movable=False, pen=pg.mkPen(None)))
         self.curve, self.target = (self._add(pg.PlotCurveItem(antialias=True)) for _ in "ab")
