@@ -27,7 +27,7 @@ class Fidget:
     def __init__(self, viewer, open_widget, seed):
         self.viewer, self.open_widget = viewer, open_widget
         self.random, self.rng = random.Random(seed), np.random.default_rng(seed)
-        self.docks, self.messages = {}, set()
+        self.docks = {}
 
     def widget(self):
         found = [getattr(dock, "current", dock) for dock in self.docks.values()]
@@ -114,16 +114,14 @@ class Fidget:
         names += ["do_apply", "do_preview", "do_choose_layers"]
         getattr(self, self.random.choice(names) if self.viewer.layers else "do_add_image")()
         QTest.qWait(self.random.choice([0, 0, 10, 60]))
-        for dock in self.docks.values():
-            if status := getattr(getattr(dock, "current", dock), "_status", None):
-                self.messages.add(status.message.text())
 
 
 def working():
     return [thread for thread in threading.enumerate() if thread.name.startswith("napari-enhance ")]
 
 
-def test_random_actions_leave_no_error_layer_thread_or_memory(viewer, open_widget, wait):
+def test_random_actions_leave_no_error_layer_thread_or_memory(viewer, open_widget, wait, caplog):
+    caplog.set_level("DEBUG", "napari_enhance")
     fidget = Fidget(viewer, open_widget, int(os.environ.get("SOAK_SEED", 0)))
     ours = []
 
@@ -135,12 +133,12 @@ def test_random_actions_leave_no_error_layer_thread_or_memory(viewer, open_widge
     try:
         for _ in range(ACTIONS):
             fidget.act()
+            assert "Unforeseen" not in caplog.text, caplog.text
     finally:
         viewer.layers.events.inserted.disconnect(note)
     while fidget.docks:
         fidget.do_close()
     wait(lambda: not tasks_running() and not working())
-    assert not [text for text in fidget.messages if "did not work" in text]
     assert not list(filter(is_temporary, viewer.layers))
     assert len(ours) > 15
     viewer.layers.clear()

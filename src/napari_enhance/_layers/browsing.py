@@ -62,7 +62,9 @@ class Screen:
         self._call_soon: CallSoon | None = None
 
     def attach(self, layer: Any, call_soon: CallSoon | None) -> None:
+        """Start computing. A layer that is not yet in the viewer asks for its first plane in vain."""
         self._layer, self._call_soon = ref(layer), call_soon
+        self._redraw()
 
     @property
     def recent(self) -> Array | None:
@@ -89,7 +91,7 @@ class Screen:
         errand = self._errands.get(coarsest)
         if errand is not None and (errand.level, errand.region) != (level, region):
             errand.monitor.cancel()
-        if (found := self.find(level, region)) is not None:
+        if (found := self.find(level, region)) is not None or self._layer() is None:
             return found
         if self._call_soon is None or threading.current_thread() is not threading.main_thread():
             self._compute(_Errand(level, region))

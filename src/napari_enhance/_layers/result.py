@@ -152,17 +152,13 @@ class Result:
             self.limits,
             name=picture.name,
             metadata=self._metadata(),
-            # Until it is in the viewer, napari would show, and so compute, its first plane.
-            visible=screen is None,
             cache=screen is None,
         )
         set_lineage(layer, self.lineage)
+        bare(viewer).add_layer(layer)
         if screen is not None:
             screen.attach(layer, call_soon)
-        bare(viewer).add_layer(layer)
-        layer.visible = True
-        if screen is not None and is_mask(picture):
-            layer.editable = False
+            layer.editable = not is_mask(picture)
         return layer
 
     def _metadata(self) -> dict[str, Any]:

@@ -27,7 +27,7 @@ class Errands:
     ) -> None:
         self._call_soon, self._failed, self._progressed = call_soon, failed, progressed
         self._newest: Monitor | None = None
-        self._reported = 0.0
+        self._reported = self._resting_until = 0.0
 
     @property
     def busy(self) -> bool:
@@ -43,6 +43,8 @@ class Errands:
             self._call_soon(lambda: None if stop.is_set() else call())
 
         def report(phase: str, fraction: float) -> None:
+            while (left := self._resting_until - time.monotonic()) > 0 and not stop.wait(left):
+                pass
             if time.monotonic() - self._reported > _REPORT_SECONDS:
                 self._reported = time.monotonic()
                 post(partial(self._progressed, phase, fraction))
@@ -51,6 +53,10 @@ class Errands:
         threading.Thread(
             None, self._run, "napari-enhance preview", (work, post, monitor), daemon=True
         ).start()
+
+    def rest(self, seconds: float) -> None:
+        """Hold the work up, to leave the cores to something more urgent."""
+        self._resting_until = time.monotonic() + seconds
 
     def cancel(self) -> None:
         if self._newest is not None:

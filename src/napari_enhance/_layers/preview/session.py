@@ -26,6 +26,9 @@ from napari_enhance._layers.watching import Watched
 
 # Contrast limits that followed these would undo them on screen.
 _BRIGHTNESS = ("linear", "add", "multiply")
+# Measuring a whole stack waits until the controls have been still for this long.
+_STILL_SECONDS = 0.25
+_Context = tuple[list[Hashable], list[Hashable]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,8 @@ class Preview:
         self._wish: _Wish | None = None
         self._watched: dict[str, Watched] = {}
         self._unfollow = lambda: None
-        self._memory, self._context = Memory(), None
+        self._memory = Memory()
+        self._context: _Context | None = None
         self._request: Request | None = None
         # The picture whose view decides what is computed, and that view.
         self._following: tuple[Picture, View] | None = None
@@ -87,6 +91,7 @@ class Preview:
             self._remove_layers()
         if not draw:
             self._measuring.cancel()
+        self._measuring.rest(_STILL_SECONDS)
         self._wish = _Wish(operation, layer, values, draw)
         layers = {name: chosen.layer for name, chosen in layers_among(values).items()}
         self._watch({"image": bare(layer), **layers})
@@ -129,20 +134,20 @@ class Preview:
             return
         if (context := self._context_of(self._request)) != self._context:
             self._measuring.cancel()
-            self._memory, self._context = Memory(), context
+            same_pixels = self._context is not None and self._context[0] == context[0]
+            self._memory = Memory(held=self._memory.held if same_pixels else {})
+            self._context = context
         self._render()
 
-    def _context_of(self, request: Request) -> Hashable:
-        """All that a measurement may depend on without saying so in its key."""
-        context: list[Hashable] = [one.state for one in self._watched.values()]
+    def _context_of(self, request: Request) -> _Context:
+        """The inputs' pixels, and the values that a measurement's key may not mention."""
+        context: list[Hashable] = [request.operation]
         for name, parameter in request.operation.parameters.items():
-            if name in request.operands:
-                context.append(request.operands[name].labels)
-            elif name != "dtype" and (
-                parameter.shared or isinstance(parameter.kind, kinds.Image | kinds.Text)
-            ):
+            describes = parameter.shared or isinstance(parameter.kind, kinds.Image | kinds.Text)
+            if describes and name not in (*request.operands, "dtype"):
                 context.append(request.values[name])
-        return request.operation, *context
+        labels = [operand.labels for operand in request.operands.values()]
+        return [*(one.state for one in self._watched.values()), *labels], context
 
     def _follow(self) -> None:
         if self._following is not None and not self._outdated:
