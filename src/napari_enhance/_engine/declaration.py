@@ -229,8 +229,8 @@ class Operation(Declaration):
             step: Step = self.function(part, **own)
             if isinstance(step, Point) and step.domain is None:
                 step.domain = part.stated
-            if isinstance(step, Point) and has_table(part):
-                step.pixels = narrow_pixels(part)
+            if isinstance(step, Point):
+                step.pixels = narrow_pixels(part) if has_table(part) else 1 << 18
             return step
 
         alone = source.per_frame or (self.by_plane is not None and self.by_plane(own))

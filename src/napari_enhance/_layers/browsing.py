@@ -62,7 +62,7 @@ class Screen:
         self._call_soon: CallSoon | None = None
 
     def attach(self, layer: Any, call_soon: CallSoon | None) -> None:
-        """Start computing. A layer that is not yet in the viewer asks for its first plane in vain."""
+        """Start computing. Until a layer is in the viewer, it would ask for the wrong plane."""
         self._layer, self._call_soon = ref(layer), call_soon
         self._redraw()
 
@@ -196,7 +196,7 @@ class Browsed(da.Array):
         elif (pixels := self._screen.find(self._level, self._region)) is not None:
             pixels = pixels.copy()
         else:
-            pixels = self.compute()
+            pixels = unwrapped(self).compute()
         return np.asarray(pixels, dtype).reshape(self.shape)
 
 

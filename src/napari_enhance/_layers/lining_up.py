@@ -65,7 +65,7 @@ def on_grid(data: Any, place: Place, picture: Picture) -> Any:
     matrix = np.zeros((len(own), len(picture.shape) + 1))
     matrix[-shared:, len(grid) - shared : len(grid)] = between[:-1, :-1]
     matrix[-shared:, -1] = between[:-1, -1]
-    used = matrix[:, :-1].any(axis=0)
+    used = [bool(column.any()) for column in matrix.T[:-1]]
     shape = tuple(n if varies else 1 for n, varies in zip(picture.shape, used, strict=True))
     in_place = np.delete(between == np.eye(shared + 1), single, axis=0).all()
     if in_place and is_dask(data) and shape[len(grid) - shared : len(grid)] == own:

@@ -56,7 +56,7 @@ class Looks:
             attributes |= {"colormap": self.colormap}
             attributes |= {"gamma": self.gamma} if limits == self.limits else {}
         layer = Image(data, rgb=result.rgb, contrast_limits=limits, **attributes)
-        ends = (*limits, result.sample.low, result.sample.high)
+        ends = [*limits, result.sample.low, result.sample.high]
         if result.bit_depth:
             ends += (0, 2**result.bit_depth - 1)
         layer.contrast_limits_range = min(ends), max(ends)

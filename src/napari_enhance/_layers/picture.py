@@ -56,7 +56,8 @@ class Picture:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self.data.dtype).newbyteorder("=")
+        stored: np.dtype[Any] = np.dtype(self.data.dtype)
+        return stored.newbyteorder("=")
 
     @property
     def lazy(self) -> bool:

@@ -46,9 +46,9 @@ class Request:
         picture = picture_for(layer, viewer, like)
         if values.get("axes"):
             picture = replace(picture, axes=Layout.of(picture.shape, values["axes"]).axes)
-        stated = {name: values.get(name) for name in ("bit_depth", "value_range")}
-        if any(stated.values()):
-            picture = replace(picture, depth_guessed=False, **stated)
+        depth, bounds = values.get("bit_depth"), values.get("value_range")
+        if depth or bounds:
+            picture = replace(picture, bit_depth=depth, value_range=bounds, depth_guessed=False)
         resolved = operation.resolve({**values, **picture.options})
         for name, chosen in layers.items():
             resolved[name] = operand = Operand.of(operation.parameters[name], chosen, picture)

@@ -129,7 +129,7 @@ class Result:
             pixels = levels[view.level].read(framing, part)
             screen.keep(view.level, part, pixels)
             sample = sample_in(pixels)
-        loss = job and loss_of(job, linear, framing.inner(part), pixels)
+        loss = None if job is None else loss_of(job, linear, framing.inner(part), pixels)
         picture = replace(picture, name=name, sample=sample)
         limits = subject.looks.limits_for(picture, subject.picture, last)
         return cls(picture, subject.looks, limits, history, lineage, loss, screen)

@@ -53,6 +53,6 @@ def switches(
         switch.setToolTip(plain_tooltip(tip))
         switch.setCheckable(True)
         switch.setChecked(len(made) == 1)
-        switch.toggled.connect(lambda down, value=value: down and chosen(value))
+        switch.toggled.connect(lambda down, value=value: chosen(value) if down else None)
         group.addButton(switch)
     return made

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from operator import methodcaller
 from typing import Any, ClassVar
 
 from magicgui.widgets import Container, PushButton, Widget
@@ -43,7 +44,7 @@ class OperationWidget(Container[Widget]):
         members: dict[str, Any] = {"operation": operation, "__doc__": operation.summary}
         # A parameter such as `width` would be hidden by the container's own property.
         for name in filter(partial(hasattr, cls), operation.parameters):
-            members[name] = property(partial(cls.__getattr__, name=name))
+            members[name] = property(methodcaller("__getattr__", name))
         return type(operation.name.title().replace("_", "") + "Widget", (cls,), members)
 
     def __init__(self, napari_viewer: Any) -> None:

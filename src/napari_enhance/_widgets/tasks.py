@@ -36,7 +36,7 @@ def explain(error: BaseException) -> str:
 class _Courier(QtCore.QObject):
     """Outlives every widget, so that a thread never signals a deleted object."""
 
-    posted = QtCore.Signal(object)
+    posted = QtCore.Signal(object)  # type: ignore[attr-defined]
 
     def __init__(self, application: Any) -> None:
         super().__init__(application)

@@ -138,3 +138,12 @@ def test_colour_keeps_its_hue_and_alpha(rng):
 def test_bad_values_are_named(bad):
     with pytest.raises(ne.EnhanceError, match=next(iter(bad))):
         ne.clahe(np.zeros((8, 8)), **{"tile_size": 4, **bad})
+
+
+@pytest.mark.parametrize("limited", [False, True])
+def test_large_tiles_are_counted_as_small_ones_are(rng, monkeypatch, limited):
+    image = rng.integers(100, 3000, (2, 500, 420), np.uint16)
+    values = {"tile_size": 250, "bit_depth": 12, "roi": image[0] > 900 if limited else None}
+    large = ne.clahe(image, **values)
+    monkeypatch.setattr("napari_enhance._engine.kernels.tile_cdfs._LARGE_TILE", 1 << 30)
+    np.testing.assert_array_equal(large, ne.clahe(image, **values))

@@ -180,3 +180,26 @@ def test_convert(twelve_bit):
 def test_convert_keeps_alpha_opaque():
     pixel = np.array([[[0, 255, 51, 255]]], np.uint8)
     assert ne.convert(pixel, dtype="uint16", axes="YXS").tolist() == [[[0, 65535, 13107, 65535]]]
+
+
+LARGE_IMAGES = {
+    "noise": lambda rng: rng.integers(0, 4096, (1100, 970), np.uint16),
+    "two levels": lambda rng: rng.integers(-1, 1, (1100, 970), np.int8),
+    "pedestal": lambda rng: 1e6 + rng.standard_normal((1100, 970)),
+    "gaps": lambda rng: np.where(
+        rng.random((1100, 970)) < 0.1, np.nan, rng.random((1100, 970), "f4")
+    ),
+    # Every sampled pixel lies in one of the few bright columns.
+    "misleading": lambda rng: rng.random((1100, 970), "f4") + (np.arange(970) % 97 == 0),
+}
+
+
+@pytest.mark.parametrize("kind", LARGE_IMAGES)
+@pytest.mark.parametrize("percents", [(1, 99), (0.001, 50)])
+def test_percentiles_of_a_large_image_are_exact(rng, kind, percents):
+    image = LARGE_IMAGES[kind](rng)
+    low, high = np.nanpercentile(image.astype(np.float64), percents)
+    result = ne.stretch(image, percentiles=percents, out_range=(0, 1), dtype="float64")
+    values = image.astype(np.float64)
+    expected = np.clip((values - low) / (high - low), 0, 1) if low < high else values > low
+    np.testing.assert_allclose(result, expected, rtol=0, atol=1e-9)

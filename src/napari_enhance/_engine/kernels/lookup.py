@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from napari_enhance._engine.kernels.windows import Array
 
-_RUN = 1 << 17
+_RUN = 1 << 18
 # Below this many bytes, the table of pairs costs more than it saves.
 _FEWEST_PAIRED = 1 << 17
 

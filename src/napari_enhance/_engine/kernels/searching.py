@@ -59,7 +59,8 @@ class _Pages:
         keys = _keys(values)
         keys.clip(self._first, self._first + self._span, out=keys)
         keys -= self._first
-        return self._starts.take(self._cells(keys), mode="clip").astype(np.intp)
+        starts: Array = self._starts.take(self._cells(keys), mode="clip").astype(np.intp)
+        return starts
 
     def _cells(self, keys: Array) -> Array:
         pages = (keys >> self._page_shift).astype(np.intp)

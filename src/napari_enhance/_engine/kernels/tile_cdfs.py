@@ -1,22 +1,25 @@
 """The cumulative histograms of many tiles at once.
 
 Tiles are numbered, and a tile's number and a level make one index. So one `bincount` counts every
-tile in a strip, one `take` maps it, and no Python loop runs over tiles. A pixel's neighbouring
+tile in a strip, one `take` maps it, and no Python loop runs over small tiles. A pixel's neighbouring
 tiles are the same index into a shifted view of the table. Where it is less work, the curves are
 worked out for every level beforehand; each method gives the same bits.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
 from napari_enhance._engine.kernels.lookup import look_up
-from napari_enhance._engine.kernels.windows import Array, Mask, Region, blocks
+from napari_enhance._engine.kernels.windows import Array, Mask, blocks
 
 BINS = 256
-STRIP = 1 << 16
+STRIP = 1 << 18
+# From this many pixels, a tile is worth NumPy calls of its own.
+_LARGE_TILE = 1 << 15
 _MOST_ENTRIES = 1 << 21
 # Takes pixels and their tiles. Gives a function from `shift` to their CDF in tile + `shift`.
 Cdfs = Callable[[Array, Array], Callable[[int], Array]]
@@ -46,7 +49,7 @@ class Tiles:
 
     def keys(self, bins_of: Callable[[Array], Array], bins: int) -> Iterator[tuple[int, Array]]:
         """For each strip: an offset, and the valid pixels' `tile * bins + bin` less that."""
-        for strip, _ in blocks(self.values.shape, (1, 1), 2 * STRIP):
+        for strip, _ in blocks(self.values.shape, (1, 1), STRIP):
             rows = self.rows[strip[:-1]] * bins
             first = int(rows.min())
             keys = bins_of(self.values[strip])
@@ -62,8 +65,25 @@ class Tiles:
             counts[first : first + len(found)] += found
         return counts.reshape(self.count, bins)
 
-    def _chosen(self, keys: Array, strip: Region) -> Array:
+    def level_counts(self, levels: int) -> Array:
+        """Tile by tile, which spares large tiles the passes that make keys."""
+        counts = np.zeros((self.count, levels), np.int64)
+        for plane in np.ndindex(self.rows.shape[:-2]):
+            rows = self.rows[plane][:, 0]
+            for down, across in product(_runs(rows), _runs(self.columns)):
+                found = np.bincount(
+                    self._chosen(self.values[*plane, down, across], (*plane, down, across))
+                )
+                counts[rows[down.start] + self.columns[across.start], : len(found)] = found
+        return counts
+
+    def _chosen(self, keys: Array, strip: Any) -> Array:
         return keys.ravel() if self.valid is None else keys[self.valid[strip]]
+
+
+def _runs(numbers: Array) -> list[slice]:
+    ends = [0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(numbers)]
+    return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
 def limited_cdfs(tiles: Tiles, lo: float, hi: float, limit: float) -> tuple[Cdfs, Array]:
@@ -84,7 +104,12 @@ def limited_cdfs(tiles: Tiles, lo: float, hi: float, limit: float) -> tuple[Cdfs
 
     if tiles.values.dtype.kind == "u" and tiles.values.itemsize <= 2:
         bin_table = locate(np.arange(int(tiles.values.max()) + 1))[0]
-        counts = tiles.histograms(lambda values: look_up(bin_table, values), bins)
+        if tiles.values.size >= tiles.count * max(_LARGE_TILE, 4 * len(bin_table)):
+            used, starts = np.unique(bin_table, return_index=True)
+            counts = np.zeros((tiles.count, bins), np.int64)
+            counts[:, used] = np.add.reduceat(tiles.level_counts(len(bin_table)), starts, axis=1)
+        else:
+            counts = tiles.histograms(lambda values: look_up(bin_table, values), bins)
     else:
         counts = tiles.histograms(lambda values: locate(values)[0], bins)
     totals = counts.sum(axis=1, keepdims=True)
@@ -160,4 +185,4 @@ def _tabled(table: Array, levels: Array) -> Cdfs:
 
 def _entries(table: Array, shift: int, index: Array) -> Array:
     """Past the last tile any entry will do, since its weight is zero."""
-    return table[min(shift, len(table) - 1) :].reshape(-1).take(index, mode="clip")
+    return table[min(shift, len(table) - 1) :].reshape(-1).take(index, mode="wrap")

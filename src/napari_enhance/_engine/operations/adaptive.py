@@ -8,7 +8,12 @@ from typing import Annotated, Unpack
 import numpy as np
 
 from napari_enhance._engine.declaration import Family, Reach, operation
-from napari_enhance._engine.kernels.tile_cdfs import STRIP, Tiles, exact_cdfs, limited_cdfs
+from napari_enhance._engine.kernels.tile_cdfs import (
+    STRIP,
+    Tiles,
+    exact_cdfs,
+    limited_cdfs,
+)
 from napari_enhance._engine.kernels.windows import blocks
 from napari_enhance._engine.operations.histogram import brightness, relit
 from napari_enhance._engine.options import PointOptions
@@ -127,11 +132,13 @@ class _Clahe(Step):
         return result
 
     def fill(self, tile: Tile, out: Array) -> None:
+        # Whole levels give shares from 0 to 1, and never NaN.
+        plain = tile.values.dtype.kind != "f" and tile.inside is None and not self.colour
         for strip, values in self._strips(tile):
-            tile.target.store(values, out[strip])
+            tile.target.store(values, out[strip], (self.lo, self.hi) if plain else None)
 
     def _strips(self, tile: Tile) -> Iterator[tuple[Region, Array]]:
-        """The result in pieces that stay in cache."""
+        """The result in pieces."""
         tiles, planes, across = self._tiles(tile)
         if self.limit is None:
             cdfs, totals = exact_cdfs(tiles, exact_float(tile.values.dtype))

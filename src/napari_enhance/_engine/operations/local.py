@@ -13,7 +13,7 @@ from napari_enhance._engine.operations.histogram import brightness, relit
 from napari_enhance._engine.operations.windows import SIDE, Size, missing
 from napari_enhance._engine.options import MeasuredWindowOptions, VolumeOptions, WindowOptions
 from napari_enhance._engine.parameters import Number, Numbers
-from napari_enhance._engine.runner.regions import Array, Shape, relative
+from napari_enhance._engine.runner.regions import Array, Shape, crop, relative
 from napari_enhance._engine.runner.rounding import as_float, exact_float
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.steps import Step, has_table
@@ -72,7 +72,7 @@ def local_equalize(
         valid = None
         if gaps is not None or want != tile.read:
             valid = np.zeros(levels.shape, bool)
-            valid[..., *relative(tile.read, want)[-len(window) :]] = True
+            np.copyto(crop(valid, relative(tile.read, want)), True)
             valid = valid if gaps is None else valid & ~gaps
         count = (
             _in_image(tile, window) if gaps is None or valid is None else window_sum(valid, window)

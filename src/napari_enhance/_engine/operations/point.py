@@ -16,6 +16,7 @@ from napari_enhance._engine.runner.rounding import as_float, limits
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.steps import Curve, Point, Step
 from napari_enhance._engine.statistics import scans
+from napari_enhance._engine.statistics.percentiles import percentiles_of
 
 Exponent = Number(minimum=0, strict=True, maximum=100, usual=(0.1, 5))
 LogGain = Annotated[float | None, Number(minimum=0, strict=True, rare=True)]
@@ -148,13 +149,37 @@ def inverse_log(
     return Point(lambda r: np.expm1(r / gain) / math.copysign(scale, gain))
 
 
-def _power(u: Array, exponent: float) -> Array:
-    """Mirrored below zero, where floats may lie under a stated range."""
+def _share(r: Array, start: Any, stop: Any) -> Array:
+    """A new array, which `_power` and `_scaled` overwrite: floats have no table to spare them."""
+    u: Array = r - start
+    if stop - start not in (0, 1):
+        u /= stop - start
+    return u
+
+
+def _scaled(u: Array, gain: float, offset: float) -> Array:
+    if gain != 1:
+        u *= gain
+    if offset:
+        u += offset
+    return u
+
+
+def _power(u: Array, exponent: float, quick: bool = False) -> Array:
+    """Mirrored below zero, where floats may lie under a stated range. `quick` costs a few ulp."""
     if exponent == 1:
         return u
     signed = u.size and not u.min() >= 0
-    result: Array = np.copysign(np.abs(u) ** exponent, u) if signed else u**exponent
-    return result
+    size: Array = np.abs(u) if signed else u
+    if quick:
+        np.log2(size, out=size)
+        size *= exponent
+        np.exp2(size, out=size)
+    else:
+        size **= exponent
+    if signed:
+        np.copysign(size, u, out=size)
+    return size
 
 
 @operation("Gamma", Family.POINT, Reach.POINT, linear=lambda values: values["gamma"] == 1)
@@ -184,16 +209,16 @@ def gamma(
     lo, hi = image.range
     if gamma == 1 and gain == 1:
         return Point(np.asarray, stored=True)
-    return Point(lambda r: lo + (hi - lo) * gain * _power((r - lo) / ((hi - lo) or 1), gamma))
+    # For a float32 result, float64 has many digits to spare.
+    narrow = image.dtype == np.float32 and image.wanted is None
+    return Point(lambda r: _scaled(_power(_share(r, lo, hi), gamma, narrow), (hi - lo) * gain, lo))
 
 
 def ramp(start: Any, stop: Any, low: float, high: float, exponent: float = 1) -> Curve:
     """Maps `start..stop` onto `low..high`. It runs on past both ends: the step must clip."""
     if start == stop:
         return lambda r: np.where(r > start, high, low)
-    if exponent == 1:
-        return lambda r: low + (r - start) / (stop - start) * (high - low)
-    return lambda r: low + _power((r - start) / (stop - start), exponent) * (high - low)
+    return lambda r: _scaled(_power(_share(r, start, stop), exponent), high - low, low)
 
 
 @operation("Stretch", Family.POINT, Reach.MEASURED, linear=lambda values: values["gamma"] == 1)
@@ -239,13 +264,14 @@ def stretch(
     if percentiles is None:
         ends = {group: (*pair, *pair) for group, pair in scans.extremes(image).items()}
     else:
-        found = scans.percentiles(image, (*percentiles, 0, 100))
+        found = percentiles_of(image, (*percentiles, 0, 100))
         ends = {group: (a, b, least, most) for group, (a, b, least, most) in found.items()}
     low, high = out_range or image.range
     varied = {group: e for group, e in ends.items() if e[2] != e[3]}
     curves = scans.per_channel(image, varied, lambda e: ramp(e[0], e[1], low, high, gamma))
     clips = [None if c is np.asarray else (min(low, high), max(low, high)) for c in curves]
-    return Point(curves, clips=clips)
+    top = max((e[3] for e in ends.values()), default=None)
+    return Point(curves, clips=clips, domain=None if top is None else (0, top))
 
 
 @operation("Window and level", Family.POINT, Reach.POINT, linear=True)

@@ -52,12 +52,21 @@ class Target:
                 low, high = (min(max(end, low), high) for end in ends)
         return cls(dtype, low, high)
 
-    def store(self, values: Array, out: Array) -> None:
-        """Write `values` to `out`, rounded half up and saturated. In integers, NaN is `low`."""
+    def store(self, values: Array, out: Array, within: tuple[float, float] | None = None) -> None:
+        """Write `values` to `out`, rounded half up and saturated. In integers, NaN is `low`.
+
+        Floats that are known to lie `within` two levels need not be looked at.
+        """
         if self.dtype.kind == "f":
             if self.low > -math.inf or self.high < math.inf:
                 values = np.clip(as_float(values), self.low, self.high)
             np.copyto(out, values, casting="unsafe")
+        elif (
+            within
+            and self.dtype.kind != "b"
+            and max(self.low, 0) <= within[0] <= within[1] <= min(self.high, 1 << 24)
+        ):
+            np.add(values, _HALF, out=out, casting="unsafe")
         elif values.dtype.kind == "f":
             self._store_floats(values, out)
         else:

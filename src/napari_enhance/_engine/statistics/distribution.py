@@ -114,14 +114,15 @@ class Distribution:
         bins = bin_of(self.levels, lo, hi, FLOAT_BINS)
         return bins, np.bincount(bins, self.counts).astype(np.int64)
 
-    def ranks(self, percent: float) -> tuple[int, int, float]:
-        """The two positions in sorted order around a percentile, and the second one's weight."""
-        position = (self.total - 1) * percent / 100
-        return math.floor(position), math.ceil(position), position % 1
-
     def level_at(self, rank: int) -> int:
         """The index of the level that holds a position in sorted order."""
         return int(np.searchsorted(self.cumulative, rank, "right"))
+
+
+def ranks_of(count: int, percent: float) -> tuple[int, int, float]:
+    """The two positions in sorted order around a percentile, and the second one's weight."""
+    position = (count - 1) * percent / 100
+    return math.floor(position), math.ceil(position), position % 1
 
 
 def bin_of(values: Array, lo: float, hi: float, bins: int) -> Array:

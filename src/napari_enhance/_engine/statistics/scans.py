@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
 from typing import Any, TypeAlias, TypeVar
 
@@ -13,7 +14,6 @@ from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.kernels.lookup import count_levels
 from napari_enhance._engine.runner.layout import CHANNEL
 from napari_enhance._engine.runner.regions import Array
-from napari_enhance._engine.runner.rounding import exact_float
 from napari_enhance._engine.runner.scan import Key, Scan
 from napari_enhance._engine.runner.source import Source, merge_extremes
 from napari_enhance._engine.runner.steps import Step
@@ -58,6 +58,7 @@ def scan_groups(
     merge: Callable[[S, S], S],
     dims: Dims = BY_CHANNEL,
     of: Derived | None = None,
+    step: Step | None = None,
 ) -> dict[Group, S]:
     """`measure` the pixels of each group. A group with none is left out."""
 
@@ -66,7 +67,8 @@ def scan_groups(
         return {group: measure(pixels) for group, (pixels,) in groups(tile, dims, values)}
 
     scan = Scan((key, dims, of and of.key), measure_tile, merge)
-    return checked(source, (scan if of is None else replace(scan, step=of.step)).run(source))
+    step = step if of is None else of.step
+    return checked(source, (scan if step is None else replace(scan, step=step)).run(source))
 
 
 def checked(source: Source, found: dict[Group, S]) -> dict[Group, S]:
@@ -94,7 +96,7 @@ def distributions(
             of,
         )
         if of is None:
-            _note_extremes(source, list(found.values()))
+            note_extremes(source, [(d.minimum, d.maximum) for d in found.values()])
         return found
     first = int(np.iinfo(dtype).min) if dtype.kind == "i" else 0
 
@@ -121,11 +123,11 @@ def _add_counts(a: Array, b: Array) -> Array:
     return total
 
 
-def _note_extremes(source: Source, found: list[Distribution]) -> None:
+def note_extremes(source: Source, found: list[tuple[float, float]]) -> None:
     """A pass over the whole image has seen its range too, which saves another."""
     whole = source.scope is None and "roi" not in source.fields
     if found and whole and not source.measured.provisional:
-        extremes = min(d.minimum for d in found), max(d.maximum for d in found)
+        extremes = reduce(merge_extremes, found)
         source.measured.known.setdefault(Key(source.name, "extremes"), {(): extremes})
 
 
@@ -150,63 +152,6 @@ def sum_and_count(pixels: Array) -> tuple[Any, int]:
 
 def add_pairs(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
     return a[0] + b[0], a[1] + b[1]
-
-
-def percentiles(source: Source, percents: Sequence[float]) -> dict[Group, list[float]]:
-    """Each channel's percentiles, interpolated between the two nearest pixels as NumPy does."""
-    # Floats get a second pass that makes the answer exact, so the first can be coarse.
-    found = distributions(source, most=1 << 13 if source.dtype.kind == "f" else FLOAT_LEVELS)
-    wanted = {g: [d.ranks(percent) for percent in percents] for g, d in found.items()}
-    exact = _resolved(source, found, wanted, tuple(percents))
-
-    def value(group: Group, rank: int) -> Any:
-        distribution = found[group]
-        if rank == 0:
-            return exact_float(source.dtype).type(distribution.minimum)
-        index = distribution.level_at(rank)
-        if (inner := exact.get((*group, index))) is not None:
-            below = int(distribution.cumulative[index] - distribution.counts[index])
-            distribution, index = inner, inner.level_at(min(rank - below, inner.total - 1))
-        return distribution.levels[index].astype(exact_float(source.dtype))
-
-    return {
-        group: [value(group, a) + (value(group, b) - value(group, a)) * t for a, b, t in ranks]
-        for group, ranks in wanted.items()
-    }
-
-
-def _resolved(
-    source: Source,
-    found: dict[Group, Distribution],
-    wanted: dict[Group, list[tuple[int, int, float]]],
-    key: Hashable,
-) -> dict[Group, Distribution]:
-    """A second pass for floats: the values behind each shared level that a percentile hits."""
-    bounds = {
-        group: {
-            index: (d.levels[index - 1] if index else -np.inf, d.levels[index])
-            for index in {
-                d.level_at(rank)
-                for ranks in wanted[group]
-                for rank in ranks[:2]
-                if 0 < rank < d.total - 1
-            }
-        }
-        for group, d in found.items()
-        if d.dropped_bits
-    }
-
-    def measure(tile: Tile) -> dict[Group, Distribution]:
-        return {
-            (*group, index): Distribution.of(hits, None)
-            for group, (pixels,) in groups(tile, BY_CHANNEL, tile.values)
-            for index, (low, high) in bounds.get(group, {}).items()
-            if (hits := pixels[(pixels > low) & (pixels <= high)]).size
-        }
-
-    if not bounds:
-        return {}
-    return Scan(("percentiles", key), measure, lambda a, b: a.merged(b, None)).run(source)
 
 
 def per_channel(

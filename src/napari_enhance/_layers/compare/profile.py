@@ -27,7 +27,7 @@ def profile(a: Plane, b: Plane, line: Line, unit: str) -> Chart:
     count = min(math.ceil(pixels - 1e-6) + 1, _MOST_POINTS)
     distance = np.linspace(0, math.dist(*line), count)
     levels = [
-        _interpolated(plane.values(), np.linspace(*index.T, count))
+        _interpolated(plane.values(), np.linspace(index[:, 0], index[:, 1], count))
         for plane, index in zip((a, b), indices, strict=True)
     ]
     title = f"Distance ({unit})" if unit else "Distance"

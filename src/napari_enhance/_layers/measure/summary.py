@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
+import operator
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from napari_enhance._engine.errors import RangeError
 from napari_enhance._engine.measurements.levels import Statistics
@@ -101,7 +100,7 @@ def _counts(source: Source, bins: Bins) -> Array:
         (found,) = scans.distributions(source).values()
         return bins.count(found.levels, found.counts)
     counts: Array
-    (counts,) = scans.scan_groups(source, "bars", bins.count, np.add, scans.BY_CHANNEL).values()
+    (counts,) = scans.scan_groups(source, "bars", bins.count, operator.add).values()
     return counts
 
 

@@ -47,7 +47,7 @@ class Table:
 
     def save(self, path: Path) -> None:
         try:
-            with replacing(path) as partial:
+            with replacing(path, overwrite=True) as partial:
                 # Without the byte order mark, Excel garbles µ and σ.
                 partial.write_text(self.text(), encoding="utf-8-sig", newline="")
         except OSError as error:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -57,7 +57,7 @@ class Preview:
         self._marks = Overlay(self._viewer, self._dismiss)
         self._wish: _Wish | None = None
         self._watched: dict[str, Watched] = {}
-        self._unfollow = lambda: None
+        self._unfollow: Callable[[], None] = lambda: None
         self._memory = Memory()
         self._context: _Context | None = None
         self._request: Request | None = None

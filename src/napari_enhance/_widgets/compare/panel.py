@@ -235,7 +235,7 @@ class ComparePanel(Panel):
 
     def _show_likeness(self, found: Likeness | None) -> None:
         self._scores.display(found)
-        self._histograms.display(found and found.histograms.chart())
+        self._histograms.display(found.histograms.chart() if found else None)
 
     def _show_profile(self, chart: Chart | None) -> None:
         self._profile.display(chart)

@@ -37,4 +37,4 @@ class Scores(QWidget):
         for name, label in self.values.items():
             label.setText(rounded(found.scores[name], 4) if found else "–")
         self.note.hint(found.note if found else " ")
-        self.export.offer(found and found.table)
+        self.export.offer(found.table if found else None)

@@ -116,7 +116,7 @@ class ChartView(QWidget):
 
     def display(self, chart: Chart | None) -> None:
         self.plot.display(chart)
-        self.export.offer(chart and chart.table)
+        self.export.offer(chart.table if chart else None)
         self.note.hint(chart.note if chart else "")
         self._name_curves()
 

@@ -53,8 +53,8 @@ class HistogramPage:
 
     def _show(self, summary: Summary | None) -> None:
         self._summary = summary
-        self.table.display(summary and summary.table)
-        self.export.offer(summary and summary.table)
+        self.table.display(summary.table if summary else None)
+        self.export.offer(summary.table if summary else None)
         self.note.hint(summary.note if summary else " ")
         self._plot()
 
@@ -62,7 +62,9 @@ class HistogramPage:
         cumulative, summary = self.cumulative.isChecked(), self._summary
         self.log.setEnabled(not cumulative)
         self.chart.plot.set_log(False, self.log.isChecked() and not cumulative)
-        self.chart.display(summary and (summary.cumulative if cumulative else summary.histogram))
+        self.chart.display(
+            (summary.cumulative if cumulative else summary.histogram) if summary else None
+        )
 
 
 class _FramesPage:
@@ -90,7 +92,7 @@ class _FramesPage:
 
     def _show(self, chart: Chart | None) -> None:
         self.chart.display(chart)
-        self.table.display(chart and chart.table)
+        self.table.display(chart.table if chart else None)
 
 
 class TracePage(_FramesPage):

@@ -26,10 +26,8 @@ class MeasurePanel(Panel):
         shared = viewer, self, self._session, self._changed
         self._pages = HistogramPage(*shared), TracePage(*shared), NoisePage(*shared)
         self._tabs = QTabWidget()
-        for page, title in zip(
-            self._pages, ("Histogram", "Mean over frames", "Noise"), strict=True
-        ):
-            self._tabs.addTab(page.widget, title)
+        for index, title in enumerate(("Histogram", "Mean over frames", "Noise")):
+            self._tabs.addTab(self._pages[index].widget, title)
         self._tabs.currentChanged.connect(self._changed)
         self._fill(column(self._layer_controls(), self._message, self._tabs, stretch=2))
 

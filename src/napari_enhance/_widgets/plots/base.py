@@ -14,6 +14,8 @@ from qtpy.QtGui import QFont
 from napari_enhance._widgets.lifetime import Lifetime
 from napari_enhance._widgets.theme import colours_of
 
+__all__ = ["Plot", "pg"]
+
 
 class Plot(pg.GraphicsView):  # type: ignore[misc]
     """Follows the theme, and has no menus, pan or zoom to get lost in.

@@ -250,7 +250,8 @@ class _Target(Handles):
         levels = np.linspace(self.span.low, self.span.high, _DRAWN_LEVELS)
         heights = np.zeros(_DRAWN_LEVELS)
         if drawn := self.marks().target:
-            heights = np.interp(levels, *np.array(drawn).T, left=0, right=0)
+            at, counts = np.array(drawn).T
+            heights = np.interp(levels, at, counts, left=0, right=0)
         here = round(spot.across * (_DRAWN_LEVELS - 1)), spot.up
         (first, start), (last, stop) = sorted([self._last, here])
         heights[first : last + 1] = np.linspace(start, stop, last - first + 1)

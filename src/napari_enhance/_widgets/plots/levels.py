@@ -76,7 +76,7 @@ class LevelPlot(Plot):
             x = _moved(edges, span, self.across)
             y = _moved(0.94 * heights, (0, 1), self.up)
             item.setData(x, y, stepMode="center", fillLevel=self.up[0])
-        ticks = next(iter(top.tickValues(*self.up, 220)), (0, []))[1]
+        ticks: list[float] = next(iter(top.tickValues(*self.up, 220)), (0, []))[1]
         top.setTicks([[(_moved(tick, self.up, self.across), f"{tick:g}") for tick in ticks]])
         self.curve.setData(*self._visible_curve(shown), connect="finite")
 
@@ -200,7 +200,7 @@ class LevelsView(QWidget):
 
     def show_result(self, shown: Shown | None) -> None:
         self._shown = shown
-        self.handles.curve = shown and shown.curve
+        self.handles.curve = shown.curve if shown else None
         self._draw()
 
     def _draw(self, *_: object) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from distributed.diagnostics.progressbar import ProgressBar
 
@@ -21,7 +21,7 @@ class _Progress(ProgressBar):
 def evaluate_on(client: Any, collection: Any, phase: str) -> Any:
     monitor = current()
     future = client.compute(collection)
-    progress = _Progress([future], client.scheduler.address, interval="250ms")
+    progress: Any = cast(Any, _Progress)([future], client.scheduler.address, interval="250ms")
     listening = None
     try:
         while not future.done():
