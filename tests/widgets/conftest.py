@@ -123,11 +123,12 @@ class User:
         if enter:
             QTest.keyClick(widget, Qt.Key.Key_Return)
 
-    def choose(self, combo, text):
+    def choose(self, combo, text, exactly=False):
         """Walk a drop-down list with the arrow keys to the entry that starts with `text`."""
         combo = getattr(combo, "native", combo)
         assert combo.isVisible()
-        goal = combo.findText(text, Qt.MatchFlag.MatchStartsWith)
+        match = Qt.MatchFlag.MatchExactly if exactly else Qt.MatchFlag.MatchStartsWith
+        goal = combo.findText(text, match)
         assert goal >= 0, [combo.itemText(i) for i in range(combo.count())]
         steps = goal - combo.currentIndex()
         for _ in range(abs(steps)):

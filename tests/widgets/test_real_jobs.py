@@ -1,8 +1,16 @@
 """The main jobs, done with the mouse on real micrographs."""
 
+import shutil
+
 import numpy as np
+import pytest
 import tifffile
+from qtpy.QtWidgets import QFileDialog
+from scipy import ndimage
+from skimage.filters import threshold_otsu
 from skimage.measure import points_in_poly
+
+from napari_enhance._widgets.tasks import tasks_running
 
 
 def test_gamma_on_a_12_bit_image(viewer, open_widget, user, apply, real_images):
@@ -41,3 +49,80 @@ def test_the_average_of_a_time_series(viewer, open_widget, apply, real_images):
     viewer.add_image(data)
     result = apply(open_widget("average"))
     np.testing.assert_allclose(result.data, data.sum(0, np.float64) / len(data), rtol=2e-7)
+
+
+@pytest.fixture
+def enhance(open_widget, user, wait, monkeypatch, real_images):
+    """The Enhance panel on a file from its Open button, and a way to pick an operation."""
+
+    def start(name):
+        panel = open_widget("enhance_panel")
+        paths = [str(real_images / name)]
+        monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: (paths, ""))
+        user.click(panel._files.open_button)
+        wait(lambda: not tasks_running())
+
+        def pick(text):
+            user.type(panel._search, text)
+            wait(lambda: not panel.current.busy)
+            return panel.current
+
+        return panel, pick
+
+    return start
+
+
+def test_flatten_and_threshold_a_vignetted_brightfield(viewer, enhance, apply):
+    _, pick = enhance("xy_16bit__bg_camera_downsampled.tif")
+    raw, flat = viewer.layers[0].data, apply(pick("subtract background")).data
+
+    def falloff(image):
+        middle = np.median(np.array_split(np.array_split(image, 3)[1], 3, axis=1)[1])
+        return abs(1 - np.median(image[:40, :40]) / middle)
+
+    assert falloff(flat) < falloff(raw) / 5
+    np.testing.assert_array_equal(apply(pick("threshold")).data, flat > threshold_otsu(flat))
+
+
+def test_denoise_average_in_a_roi_and_compare_with_the_raw_frames(
+    viewer, enhance, user, apply, wait, draw_polygon
+):
+    panel, pick = enhance("xyt_calibrated_16bit__golgi_bfa_sum_projection.tif")
+    raw = viewer.layers[0]
+    clean = apply(pick("median")).data
+    np.testing.assert_array_equal(clean, ndimage.median_filter(raw.data, (1, 3, 3), mode="nearest"))
+    average = pick("average")
+    user.click(average.roi.draw)
+    draw_polygon(np.array([(40, 30), (40, 100), (110, 100), (110, 30)]) * raw.scale[1:])
+    mean = apply(average).data
+    np.testing.assert_allclose(mean[45:105, 35:95], clean.mean(0)[45:105, 35:95], rtol=1e-5)
+    np.testing.assert_array_equal(mean[:35], clean[0, :35])
+    user.click(panel._panels["Compare"])
+    compare = viewer.window.dock_widgets["Compare panel (napari-enhance)"]
+    wait(compare.isVisible)
+    user.choose(compare.a, raw.name, exactly=True)
+    wait(lambda: not compare._soon.isActive() and not tasks_running())
+    error = np.mean((raw.data[viewer.dims.current_step[0]].astype(float) - mean) ** 2)
+    assert compare._scores.export.table.rows[0][0] == pytest.approx(error)
+
+
+def test_a_recipe_from_one_channel_runs_on_a_folder(
+    viewer, enhance, user, apply, wait, real_images, tmp_path
+):
+    panel, pick = enhance("xyzc_16bit__spots.tif")
+    viewer.layers.selection.active = viewer.layers[1]
+    apply(pick("gaussian"))
+    tuned = apply(pick("subtract background")).data
+    user.click(panel._panels["Recipe"])
+    recipe = viewer.window.dock_widgets["Recipe panel (napari-enhance)"]
+    wait(recipe.isVisible)
+    user.click(bar := recipe._tabs.tabBar(), bar.tabRect(1).center())
+    (tmp_path / "raw").mkdir()
+    for name in ("a.tif", "b.tif"):
+        shutil.copy(real_images / "xyzc_16bit__spots.tif", tmp_path / "raw" / name)
+    user.type(recipe._folder.source, str(tmp_path / "raw"))
+    user.type(recipe._folder.target, str(tmp_path / "done"))
+    user.click(recipe._folder.run)
+    wait(lambda: not recipe.busy)
+    assert recipe._status.message.text() == "2 written."
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "done" / "b.tif")[:, 1], tuned)

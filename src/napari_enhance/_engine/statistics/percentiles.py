@@ -116,7 +116,9 @@ def _from_brackets(source: Source, percents: Sequence[float]) -> dict[Group, lis
             for percent in inner
         }
 
-    tallies = Scan(("brackets", inner), measure, _Tally.merged, step).run(source) if brackets else {}
+    tallies = (
+        Scan(("brackets", inner), measure, _Tally.merged, step).run(source) if brackets else {}
+    )
     exact, found = exact_float(source.dtype).type, dict[Group, list[float]]()
     for group, survey in surveys.items():
         for percent in percents:
