@@ -26,12 +26,12 @@ def sources() -> dict[Family, Any]:
     frames, field, faint = (
         make()[0][0] for make in (_samples.time_lapse, _samples.uneven_field, _samples.low_contrast)
     )
-    crop = (..., slice(110, 110 + SIDE), slice(110, 110 + SIDE))
+    crop = (..., slice(40, 40 + SIDE), slice(90, 90 + SIDE))
     clean = ne.average(frames, align=True)[crop]
     clean = ne.stretch(clean, percentiles=(0.1, 99.9), bit_depth=12, dtype="uint16")
     return dict.fromkeys(Family, clean) | {
-        Family.HISTOGRAM: faint[crop],
-        Family.FILTER: frames[0][crop],
+        Family.HISTOGRAM: faint[110 : 110 + SIDE, 110 : 110 + SIDE],
+        Family.FILTER: ne.average(frames[:4], align=True, dtype="uint16")[crop],
         Family.STACK: frames[crop],
         Family.ILLUMINATION: field[::2, ::2][40:-40, 40:-40],
     }

@@ -15,7 +15,7 @@ from napari_enhance._layers import is_temporary
 from napari_enhance._widgets.tasks import tasks_running
 
 # Only a failing test waits this long, so it can suit the busiest machine.
-PATIENCE_MS = 4_000
+PATIENCE_MS = 30_000
 
 
 def _delete_pending():

@@ -72,16 +72,19 @@ def enhance(open_widget, user, wait, monkeypatch, real_images):
     return start
 
 
-def test_flatten_and_threshold_a_vignetted_brightfield(viewer, enhance, apply):
-    _, pick = enhance("xy_16bit__bg_camera_downsampled.tif")
+def test_flatten_and_threshold_a_vignetted_brightfield(viewer, enhance, user, apply):
+    _, pick = enhance("ADSAStaphInfection2_A01_w2247376DD-6ADD-442D-AE47-F54A05F3EA94.tif")
     raw, flat = viewer.layers[0].data, apply(pick("subtract background")).data
 
     def falloff(image):
-        middle = np.median(np.array_split(np.array_split(image, 3)[1], 3, axis=1)[1])
-        return abs(1 - np.median(image[:40, :40]) / middle)
+        """Between two empty parts of the well, at its edge and in its middle."""
+        return abs(1 - np.median(image[260:290, 30:50]) / np.median(image[150:180, 220:250]))
 
-    assert falloff(flat) < falloff(raw) / 5
-    np.testing.assert_array_equal(apply(pick("threshold")).data, flat > threshold_otsu(flat))
+    assert falloff(flat) < 0.02 < 0.3 < falloff(raw)
+    threshold = pick("threshold")
+    user.choose(threshold.method, "Otsu")
+    user.click(threshold.below)
+    np.testing.assert_array_equal(apply(threshold).data, flat <= threshold_otsu(flat))
 
 
 def test_denoise_average_in_a_roi_and_compare_with_the_raw_frames(

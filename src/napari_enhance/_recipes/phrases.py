@@ -80,6 +80,7 @@ PHRASES: dict[str, str | dict[Any, str]] = {
     "high": "highest level {}",
     "histogram": "target {}",
     "in_range": "from levels {}",
+    "below": {True: "pixels below it"},
     "inclusive": {True: "inclusive"},
     "interpolation": {
         "nearest": "nearest neighbour",

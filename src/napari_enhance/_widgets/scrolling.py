@@ -25,7 +25,7 @@ class Scroller(QScrollArea):
     def sizeHint(self) -> QSize:
         content = self.widget()
         assert content is not None
-        height = content.heightForWidth(self.width())
+        height = content.heightForWidth(content.width())
         return QSize(DOCK_WIDTH - 12, (height if height > 0 else content.sizeHint().height()) + 2)
 
     def minimumSizeHint(self) -> QSize:

@@ -203,3 +203,11 @@ def test_percentiles_of_a_large_image_are_exact(rng, kind, percents):
     values = image.astype(np.float64)
     expected = np.clip((values - low) / (high - low), 0, 1) if low < high else values > low
     np.testing.assert_allclose(result, expected, rtol=0, atol=1e-9)
+
+
+def test_threshold_below_takes_the_darker_pixels_and_never_nan():
+    image = np.array([[10, 12, 200, 210, np.nan]])
+    assert ne.threshold(image, level=12, below=True).tolist() == [[1, 0, 0, 0, 0]]
+    assert ne.threshold(image, level=12, below=True, inclusive=True).tolist() == [[1, 1, 0, 0, 0]]
+    for method in ("iterative", "otsu"):
+        assert ne.threshold(image, method=method, below=True).tolist() == [[1, 1, 0, 0, 0]]

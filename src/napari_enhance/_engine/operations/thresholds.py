@@ -51,13 +51,14 @@ def threshold(
     level: Annotated[float | None, Level()] = None,
     method: Annotated[Method, Choice(get_args(Method), when=("level", (None,)))] = "iterative",
     inclusive: bool = False,
+    below: bool = False,
     **_: Unpack[MeasuredOptions],
 ) -> Step:
-    """Make a mask of the pixels above a level.
+    """Make a mask of the pixels above a level, or below it.
 
-    Boolean `r > level`; with a numeric `dtype`, 0 and `hi`. The `"iterative"` method starts at
-    the mean, and moves the level midway between the two groups' means until it is stable.
-    `"otsu"` maximises the variance between the groups.
+    Boolean `r > level`, or with `below`, `r < level`; with a numeric `dtype`, 0 and `hi`. The
+    `"iterative"` method starts at the mean, and moves the level midway between the two groups'
+    means until it is stable. `"otsu"` maximises the variance between the groups.
 
     Parameters
     ----------
@@ -67,6 +68,8 @@ def threshold(
         How to choose the level when none is given.
     inclusive
         Select pixels at the level too.
+    below
+        Select the darker pixels instead, such as objects on a light background.
 
     Examples
     --------
@@ -76,10 +79,14 @@ def threshold(
 
     def test(value: float) -> Curve:
         bound = _as_stored(image, value)
+        if below:
+            return (lambda r: r <= bound) if inclusive else (lambda r: r < bound)
         return (lambda r: r >= bound) if inclusive else (lambda r: r > bound)
 
     if level is not None:
         return mask_step(image, test(level))
+    # An automatic level is the top of the darker group, so that group includes it.
+    inclusive |= below
     levels = {g: automatic_level(d, method) for g, d in scans.distributions(image).items()}
     return mask_step(image, [test(levels.get((c,), np.nan)) for c in range(image.channels)])
 

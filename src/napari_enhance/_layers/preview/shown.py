@@ -57,7 +57,10 @@ class Shown:
 
 
 def _bars(values: Array) -> Bars:
-    values = values.view(np.uint8) if values.dtype.kind == "b" else values
+    if values.dtype.kind == "b":
+        # As two spikes, which leave the other histogram in sight.
+        bins, on = Bins.spanning(0, 1, whole=False), np.count_nonzero(values)
+        return Bars(bins.edges, bins.count(np.arange(2), np.array([values.size - on, on])))
     weights = None
     if has_table(values) and values.size:
         unsigned = np.dtype(f"u{values.itemsize}")

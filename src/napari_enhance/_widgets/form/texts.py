@@ -50,6 +50,8 @@ class SuggestingControl(Control):
         guard_wheel(self.combo)
         self.native.layout().addWidget(self.combo)
         self.note = PlainLabel()
+        self.note.setWordWrap(False)
+        self.note.setStyleSheet("QLabel { font-size: 9pt; }")
         self.native.layout().addWidget(self.note, 1)
         if width is None:
             self.note.hide()

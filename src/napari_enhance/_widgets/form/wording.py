@@ -27,6 +27,7 @@ _LABELS = {
     "high": "Highest level",
     "histogram": "Target",
     "in_range": "Input levels",
+    "below": "Select the dark pixels instead",
     "inclusive": "Include the level itself",
     "invert": "Invert the mask first",
     "k0": "Darker than (× mean)",

@@ -65,7 +65,9 @@ class LevelPlot(Plot):
 
     def draw(self, shown: Shown | None, *, log: bool) -> None:
         top = self.item.getAxis("top")
-        top.setVisible(shown is not None and not np.allclose(self.across, self.up, 0.05, 0))
+        own_scale = shown is not None and not np.allclose(self.across, self.up, 0.05, 0)
+        top.setVisible(own_scale)
+        top.setHeight(16 * own_scale)
         if shown is None or shown.histograms is None:
             for item in (self.before, self.after, self.curve):
                 item.setData([], [], stepMode=None)
@@ -153,7 +155,8 @@ class LevelPlot(Plot):
         top = self.item.getAxis("top")
         top.setPen(colours.series[0])
         top.setTextPen(colours.series[0])
-        top.setStyle(tickFont=self.item.getAxis("bottom").style["tickFont"], tickLength=3)
+        font = self.item.getAxis("bottom").style["tickFont"]
+        top.setStyle(tickFont=font, tickLength=3, showValues=True)
 
 
 class LevelsView(QWidget):
