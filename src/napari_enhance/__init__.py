@@ -72,12 +72,11 @@ from napari_enhance._engine.operations.smoothing import (
 from napari_enhance._engine.operations.thresholds import level_slice, threshold, threshold_band
 from napari_enhance._engine.operations.zoom import zoom
 from napari_enhance._engine.runner.threads import get_threads, set_threads
+from napari_enhance._version import __version__
 
 if _typing.TYPE_CHECKING:
     from napari_enhance._files import ImageFile, read_image, write_image
     from napari_enhance._recipes import Recipe
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Comparison",

@@ -34,7 +34,7 @@ def view(files: Annotated[list[str] | None, Parameter(name="FILE")] = None, /) -
         except EnhanceError as error:
             say(error, "red")
             status = SOME_FAILED
-    viewer.window.add_plugin_dock_widget("napari-enhance", _panel_name())
+    viewer.window.add_plugin_dock_widget("napari-enhance", "Enhance panel")
     napari.run()
     return status
 
@@ -48,10 +48,3 @@ def _check_desktop() -> None:
         import qtpy  # noqa: F401
     except ImportError as error:
         raise EnhanceError('view needs Qt: pip install "napari-enhance[qt]"') from error
-
-
-def _panel_name() -> str:
-    from npe2 import PluginManager
-
-    widgets = PluginManager.instance().get_manifest("napari-enhance").contributions.widgets or ()
-    return next(w.display_name for w in widgets if w.command == "napari-enhance.enhance_panel")

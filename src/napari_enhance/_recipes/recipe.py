@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_enhance import __version__
 from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.parameters import Text
 from napari_enhance._engine.runner.job import Job, Placement
@@ -22,6 +21,7 @@ from napari_enhance._recipes.script import as_python
 from napari_enhance._recipes.steps import Branch, Region, Step, inputs_of, naming, read_image_value
 from napari_enhance._recipes.storage import FORMAT, load_json, read_document, save_json
 from napari_enhance._recipes.wording import methods_text
+from napari_enhance._version import __version__
 
 
 class Recipe:

@@ -1,9 +1,9 @@
 """The cumulative histograms of many tiles at once.
 
 Tiles are numbered, and a tile's number and a level make one index. So one `bincount` counts every
-tile in a strip, one `take` maps it, and no Python loop runs over small tiles. A pixel's neighbouring
-tiles are the same index into a shifted view of the table. Where it is less work, the curves are
-worked out for every level beforehand; each method gives the same bits.
+tile in a strip, one `take` maps it, and no Python loop runs over small tiles. A pixel's
+neighbouring tiles are the same index into a shifted view of the table. Where it is less work, the
+curves are worked out for every level beforehand; each method gives the same bits.
 """
 
 from collections.abc import Callable, Iterator

@@ -49,7 +49,7 @@ def percentiles_of(source: Source, percents: Sequence[float]) -> dict[Group, lis
 
 
 class _Survey(NamedTuple):
-    count: int
+    size: int
     least: Any
     most: Any
     sample: Distribution
@@ -62,7 +62,7 @@ class _Survey(NamedTuple):
     def merged(self, other: _Survey) -> _Survey:
         ends = min(self.least, other.least), max(self.most, other.most)
         sample = self.sample.merged(other.sample, _SAMPLE_LEVELS)
-        return _Survey(self.count + other.count, *ends, sample)
+        return _Survey(self.size + other.size, *ends, sample)
 
     def bracket(self, percent: float) -> tuple[Any, Any]:
         """Levels that almost surely have the percentile between them, ends included."""
@@ -83,6 +83,7 @@ class _Tally(NamedTuple):
     def of(cls, pixels: Array, low: Any, high: Any) -> _Tally:
         under = pixels < low
         inside = (pixels <= high) ^ under
+        found: Distribution | None
         if low == high:
             count = int(np.count_nonzero(inside))
             found = Distribution(np.array([low]), np.array([count]), low)
@@ -122,7 +123,7 @@ def _from_brackets(source: Source, percents: Sequence[float]) -> dict[Group, lis
     exact, found = exact_float(source.dtype).type, dict[Group, list[float]]()
     for group, survey in surveys.items():
         for percent in percents:
-            *ranks, weight = ranks_of(survey.count, percent)
+            *ranks, weight = ranks_of(survey.size, percent)
             if percent in inner:
                 tally = tallies.get((group, percent), _Tally(0, None))
                 a, b = (tally.at(int(rank)) for rank in ranks)

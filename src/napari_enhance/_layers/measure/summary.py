@@ -99,9 +99,7 @@ def _counts(source: Source, bins: Bins) -> Array:
         # The statistics have counted every level already.
         (found,) = scans.distributions(source).values()
         return bins.count(found.levels, found.counts)
-    counts: Array
-    (counts,) = scans.scan_groups(source, "bars", bins.count, operator.add).values()
-    return counts
+    return np.asarray(*scans.scan_groups(source, "bars", bins.count, operator.add).values())
 
 
 def _note(target: Target, low: float, high: float) -> str:
