@@ -59,7 +59,7 @@ def test_flags_mean_what_parameters_do(cli, stack, typed, values):
 
 def test_clipping_is_reported(cli):
     ne.write_image("a.tif", np.array([[0, 10, 100, 200]], np.uint8))
-    assert "clipped 25% high" in cli("apply linear a.tif -o b.tif --gain 2").err
+    assert "Step 1 clipped 25.0% high" in cli("apply linear a.tif -o b.tif --gain 2").err
     assert "clipped" not in cli("apply negative a.tif -o c.tif").err
 
 

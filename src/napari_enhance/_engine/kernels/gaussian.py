@@ -104,6 +104,9 @@ def _weights(sigma: float) -> Array:
 
 
 def _weigh(values: Array, taps: Array, out: Array) -> None:
+    if values.strides[-1] != values.itemsize:
+        # On transposed input BLAS sums in lanes, and so in an order that depends on the tile.
+        values = np.ascontiguousarray(values)
     product = _banded_product if _blas_keeps_order() else _tap_by_tap
     for at in range(0, len(taps), _MOST_TAPS):
         checkpoint()

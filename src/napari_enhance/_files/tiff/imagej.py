@@ -135,7 +135,8 @@ def fit_display_ranges(path: Path) -> None:
         described, series = tiff.imagej_metadata or {}, tiff.series[0]
         if "Ranges" not in described:
             return
-        shape = series.get_shape(squeeze=False)
+        lengths = dict(zip(series.axes, series.shape, strict=True))
+        shape = tuple(lengths.get(letter, 1) for letter in "TZCYXS")
         pixels = np.memmap(path, series.dtype, "r", series.dataoffset or 0, shape)
         steps = [slice(None, None, -(-length // _RANGE_SAMPLES)) for length in shape[3:5]]
         middle: Any = (shape[0] // 2, shape[1] // 2, slice(None), *steps)

@@ -7,6 +7,8 @@ import operator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from napari_enhance._engine.errors import RangeError
 from napari_enhance._engine.measurements.levels import Statistics
 from napari_enhance._engine.runner.regions import Array, shape_of
