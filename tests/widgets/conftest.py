@@ -1,4 +1,4 @@
-"""One real viewer serves every test, because starting one takes seconds."""
+"""A real viewer, and a user who works it with the mouse and keys."""
 
 import gc
 
@@ -23,17 +23,38 @@ def _delete_pending():
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
+class _Viewers:
+    """Starting a viewer takes seconds, but one that has seen many layers grows slow."""
+
+    def __init__(self):
+        self.viewer, self.uses = None, 0
+
+    def take(self):
+        if self.uses % 12 == 0:
+            self.close()
+            self.viewer = napari.Viewer()
+            self.viewer.window.resize(1366, 768)
+            # napari collects garbage whenever a layer goes, which would be most of the run time.
+            gc.freeze()
+        self.uses += 1
+        return self.viewer
+
+    def close(self):
+        gc.unfreeze()
+        if self.viewer is not None:
+            self.viewer.close()
+            self.viewer = None
+            _delete_pending()
+        gc.collect()
+
+
 @pytest.fixture(scope="session")
-def _session_viewer(qapp):
+def _viewers(qapp):
     with pytest.MonkeyPatch.context() as patch:
         # The user's own settings are neither read nor written.
         patch.setattr(napari.settings, "_SETTINGS", napari.settings.NapariSettings(None))
-        viewer = napari.Viewer()
-        viewer.window.resize(1366, 768)
-        yield viewer
-        gc.unfreeze()
-        viewer.close()
-        _delete_pending()
+        yield (viewers := _Viewers())
+        viewers.close()
 
 
 @pytest.fixture
@@ -43,12 +64,9 @@ def wait(qtbot):
 
 
 @pytest.fixture
-def viewer(_session_viewer, wait):
+def viewer(_viewers, wait):
     """An empty viewer. A task or a window that outlives its docks fails the test."""
-    viewer = _session_viewer
-    # napari collects garbage at every removal of a layer, which would be most of the run time.
-    gc.collect()
-    gc.freeze()
+    viewer = _viewers.take()
     windows = set(QApplication.topLevelWidgets())
     yield viewer
     for widget in list(viewer.window.dock_widgets.values()):

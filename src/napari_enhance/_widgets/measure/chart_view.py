@@ -6,6 +6,8 @@ import html
 import math
 from typing import Any
 
+import numpy as np
+
 from qtpy.QtCore import Qt  # isort: skip
 
 import pyqtgraph as pg
@@ -87,7 +89,8 @@ class ChartPlot(Plot):
                 floor = math.log10(EMPTY_BIN) if log else 0
                 options |= {"fillLevel": floor, "brush": faded(colour, 0.22)}
             return self.item.plot(curve.x, curve.above_zero if log else curve.y, **options)
-        if curve.dotted:
+        # pyqtgraph warns about symbols of which none has a place.
+        if curve.dotted and np.isfinite(curve.y).any():
             options |= {"symbol": "o", "symbolSize": 6, "symbolBrush": colour, "symbolPen": None}
         return self.item.plot(curve.x, curve.y, connect="finite", **options)
 
