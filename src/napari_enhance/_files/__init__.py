@@ -6,6 +6,7 @@ from napari_enhance._files.image_file import ImageFile
 from napari_enhance._files.note import SEAL, recipes_behind
 from napari_enhance._files.ome_zarr.reading import is_zarr
 from napari_enhance._files.reading import read_image
+from napari_enhance._files.units import unit_symbol
 from napari_enhance._files.writing import check_writable, write_image, write_sealed
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "read_image",
     "recipes_behind",
     "remove_abandoned",
+    "unit_symbol",
     "write_image",
     "write_sealed",
 ]

@@ -12,6 +12,7 @@ import pint
 
 from napari_enhance._engine.runner.job import Placement
 from napari_enhance._engine.runner.regions import Array
+from napari_enhance._files import unit_symbol
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,11 @@ class Place:
 
 def pixel_unit() -> Any:
     return unit_named("pixel")
+
+
+def unit_text(unit: Any) -> str:
+    """Its symbol, or nothing for pixels. pint's spelling of µ differs between versions."""
+    return unit_symbol(f"{unit:~P}") or ""
 
 
 def unit_named(name: str) -> Any:

@@ -15,7 +15,9 @@ from napari_enhance._layers.picture import Picture, bare
 
 # Of a plane with more pixels, only the visible part is worked on.
 HUGE_PLANE = 1 << 23
-# That part ends at multiples of this, so that a small pan needs no new pixels.
+# If that is more than this, a coarser level is used, where there is one.
+_MOST_VISIBLE = 1 << 24
+# The part ends at multiples of this, so that a small pan needs no new pixels.
 _SNAP = 256
 _LAYER_EVENTS = ("data", "paint", "labels_update", "edge_width", "units", "axis_labels")
 _TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine")
@@ -88,20 +90,28 @@ class Viewpoint:
         corners = [self.center[-2:] + half * signs for signs in product((-1, 1), repeat=2)]
         box = np.array([_indices(matrix, shown, corner) for corner in corners])
         per_screen_pixel = 1 / (self.zoom * np.linalg.norm(matrix[np.ix_(shown, shown)], axis=0))
-        level = max(
+        sharp = max(
             i
             for i in range(len(picture.levels))
             if i == 0 or (picture.factors(i)[shown] <= per_screen_pixel).all()
         )
-        part = list(picture.at_level(whole, level))
-        for axis, ends in zip(shown, box.T, strict=True):
-            length = picture.levels[level].shape[axis]
-            first, last = np.clip((ends + 0.5) / picture.factors(level)[axis], 0, length - 1)[
-                [ends.argmin(), ends.argmax()]
-            ]
-            stop = (math.floor(last / _SNAP) + 1) * _SNAP
-            part[axis] = slice(math.floor(first / _SNAP) * _SNAP, min(stop, length))
-        return level, tuple(part)
+        # Where levels lie far apart, the sharp one can have a hundred times the screen's pixels.
+        for level in range(sharp, len(picture.levels)):
+            part = _within(box, picture, level, shown, whole)
+            if size_of(part[: picture.place.ndim]) <= _MOST_VISIBLE:
+                break
+        return level, part
+
+
+def _within(box: Array, picture: Picture, level: int, shown: list[int], whole: Region) -> Region:
+    """The part of a level around some points of level 0."""
+    part = list(picture.at_level(whole, level))
+    for axis, ends in zip(shown, box.T, strict=True):
+        length = picture.levels[level].shape[axis]
+        at = np.clip((ends + 0.5) / picture.factors(level)[axis], 0, length - 1)
+        stop = (math.floor(at.max() / _SNAP) + 1) * _SNAP
+        part[axis] = slice(math.floor(at.min() / _SNAP) * _SNAP, min(stop, length))
+    return tuple(part)
 
 
 def middle(region: Region, plane: tuple[int, int], pixels: int) -> Region:

@@ -223,9 +223,7 @@ def test_a_huge_pyramid_is_compared_where_it_is_on_screen(viewer, start, check):
         ]
         viewer.add_image(levels, multiscale=True, contrast_limits=(0, 20))
     panel = start()
-    assert (
-        "1/8 resolution" in check(panel, {"MSE": 9})["Note"] or "1/128" in panel._scores.note.text()
-    )
+    assert "1/128 resolution" in check(panel, {"MSE": 9})["Note"]
     viewer.scene.camera.zoom = 2
     row = check(panel, {"MSE": 9})
     assert row["Note"] == "Only the part on screen."

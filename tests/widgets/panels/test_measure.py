@@ -106,9 +106,9 @@ def test_each_shape_drawn_with_the_mouse(viewer, start, settle, check, user, can
         user.drag(canvas, spot(*first), spot(*last), spot(*last))
     viewer.dims.set_point(0, 6)
     one, two = stack[:, 2:10, 2:11], stack[:, 16:26, 16:36]
-    check(panel, {"Shape 1": one[6], "Shape 2": two[6]})
+    check(panel, {"Rectangle 1": one[6], "Rectangle 2": two[6]})
     user.click(panel._pages[0].scopes[True])
-    check(panel, {"Shape 1": one, "Shape 2": two})
+    check(panel, {"Rectangle 1": one, "Rectangle 2": two})
     user.click(panel._each)
     check(panel, {"ROI": np.append(one, two)})
 
@@ -232,7 +232,7 @@ def test_names_stay_text(viewer, start, settle, copied, save, user, stack, tmp_p
     viewer.add_labels(np.ones((30, 40), int), name="<b>µ</b>")
     panel = start()
     user.choose(panel.roi, "<b>")
-    user.click(panel._each)
+    user.click(settle(panel)._each)
     page = settle(panel)._pages[0]
     save(page.export, tmp_path / "out.csv")
     with (tmp_path / "out.csv").open(encoding="utf-8-sig", newline="") as file:

@@ -17,6 +17,7 @@ from napari_enhance._layers.compare.planes import Plane
 from napari_enhance._layers.compare.profile import Line, profile
 from napari_enhance._layers.compare.sheets import Mode, Sheet
 from napari_enhance._layers.measure.charts import Chart
+from napari_enhance._layers.place import unit_text
 from napari_enhance._layers.watching import Order, Watched
 
 
@@ -95,7 +96,7 @@ class Session:
         dims = self._viewer.dims
         if self.line is None or self._line_axes != _from_end(dims):
             self.line, self._line_axes = self._first_line(), _from_end(dims)
-        units = {f"{dims.units[axis]:~P}" for axis in self._line_axes} if dims.units else set()
+        units = {unit_text(dims.units[axis]) for axis in self._line_axes} if dims.units else set()
         unit = units.pop() if len(units) == 1 else ""
         return Order((a, b, self.line), partial(profile, a, b, self.line, unit))
 

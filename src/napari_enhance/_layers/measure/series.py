@@ -11,6 +11,7 @@ from napari_enhance._layers.measure.charts import Chart, Curve
 from napari_enhance._layers.measure.portions import Portion, Target, each_of
 from napari_enhance._layers.measure.table import Table, rounded
 from napari_enhance._layers.measure.wording import axis_name
+from napari_enhance._layers.place import unit_text
 
 # Noise this much above σ/√K is more than chance.
 _ASTRAY = 1.25
@@ -27,7 +28,7 @@ def trace(target: Target, axis: int) -> Chart:
     picture, place = target.picture, target.picture.place
     frames, name = np.arange(picture.shape[axis]), axis_name(picture, axis)
     columns = {"Frame": frames.tolist()}
-    if (unit := f"{place.units[axis]:~P}") not in ("", "px", "pixel"):
+    if unit := unit_text(place.units[axis]):
         columns[f"{name} ({unit})"] = (place.translate[axis] + place.scale[axis] * frames).tolist()
     titles = (*columns, *(f"Mean of {portion.name}" for portion, _ in found))
     rows = list(zip(*columns.values(), *(means.tolist() for _, means in found), strict=True))
