@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Unpack
 import numpy as np
 
 from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.operations.curves import ramp
 from napari_enhance._engine.operations.operands import as_field, widened
-from napari_enhance._engine.operations.point import ramp
 from napari_enhance._engine.options import MeasuredOptions, PointOptions
 from napari_enhance._engine.parameters import Image
 from napari_enhance._engine.runner.regions import Array

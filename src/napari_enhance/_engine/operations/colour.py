@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_enhance._engine.declaration import Family, Reach, operation
 from napari_enhance._engine.errors import EnhanceError, nearest_name
-from napari_enhance._engine.operations.point import ramp
+from napari_enhance._engine.operations.curves import ramp
 from napari_enhance._engine.options import RoiOptions, TypeOptions
 from napari_enhance._engine.parameters import ChannelIndex, Glance, Level, Number, Numbers, Text
 from napari_enhance._engine.runner.layout import CHANNEL, SAMPLE

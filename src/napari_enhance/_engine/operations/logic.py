@@ -7,8 +7,8 @@ import numpy as np
 from napari_enhance._engine.declaration import Family, Reach, operation
 from napari_enhance._engine.errors import EnhanceError
 from napari_enhance._engine.operations.bits import bits_of
+from napari_enhance._engine.operations.curves import mirrored
 from napari_enhance._engine.operations.operands import as_field
-from napari_enhance._engine.operations.point import mirrored
 from napari_enhance._engine.options import PointOptions
 from napari_enhance._engine.parameters import Image
 from napari_enhance._engine.runner.regions import Array

@@ -2,36 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Unpack
+from typing import Annotated, Unpack
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_enhance._engine.declaration import Family, Reach, operation
 from napari_enhance._engine.errors import EnhanceError
+from napari_enhance._engine.operations.curves import mirrored, power_law, ramp
 from napari_enhance._engine.options import MeasuredOptions, PointOptions, RoiOptions
 from napari_enhance._engine.parameters import DType, Level, Number, Numbers, Table
 from napari_enhance._engine.runner.regions import Array
-from napari_enhance._engine.runner.rounding import as_float, limits
+from napari_enhance._engine.runner.rounding import limits
 from napari_enhance._engine.runner.source import Source
-from napari_enhance._engine.runner.steps import Curve, Point, Step
+from napari_enhance._engine.runner.steps import Point, Step
 from napari_enhance._engine.statistics import scans
 from napari_enhance._engine.statistics.percentiles import percentiles_of
 
 Exponent = Number(minimum=0, strict=True, maximum=100, usual=(0.1, 5))
 LogGain = Annotated[float | None, Number(minimum=0, strict=True, rare=True)]
 LogBase = Annotated[float, Number(minimum=1, strict=True, usual=(2, 10), rare=True)]
-
-
-def mirrored(image: Source) -> Curve:
-    """`lo + hi - r`, on stored values."""
-    lo, hi = image.range
-    low, high = limits(image.dtype)
-    if image.dtype.kind in "iu" and low <= lo and hi <= high:
-        # A step on the way may wrap, but the result lies in lo..hi, so it is exact in 64 bits.
-        ends = np.array([lo, hi], image.dtype)
-        return lambda r: ends[1] - r + ends[0]
-    return lambda r: lo + hi - as_float(r)
 
 
 @operation("Negative", Family.POINT, Reach.POINT, linear=True)
@@ -149,39 +139,6 @@ def inverse_log(
     return Point(lambda r: np.expm1(r / gain) / math.copysign(scale, gain))
 
 
-def _share(r: Array, start: Any, stop: Any) -> Array:
-    """A new array, which `_power` and `_scaled` overwrite: floats have no table to spare them."""
-    u: Array = r - start
-    if stop - start not in (0, 1):
-        u /= stop - start
-    return u
-
-
-def _scaled(u: Array, gain: float, offset: float) -> Array:
-    if gain != 1:
-        u *= gain
-    if offset:
-        u += offset
-    return u
-
-
-def _power(u: Array, exponent: float, quick: bool = False) -> Array:
-    """Mirrored below zero, where floats may lie under a stated range. `quick` costs a few ulp."""
-    if exponent == 1:
-        return u
-    signed = u.size and not u.min() >= 0
-    size: Array = np.abs(u) if signed else u
-    if quick:
-        np.log2(size, out=size)
-        size *= exponent
-        np.exp2(size, out=size)
-    else:
-        size **= exponent
-    if signed:
-        np.copysign(size, u, out=size)
-    return size
-
-
 @operation("Gamma", Family.POINT, Reach.POINT, linear=lambda values: values["gamma"] == 1)
 def gamma(
     image: Source,
@@ -211,14 +168,7 @@ def gamma(
         return Point(np.asarray, stored=True)
     # For a float32 result, float64 has many digits to spare.
     narrow = image.dtype == np.float32 and image.wanted is None
-    return Point(lambda r: _scaled(_power(_share(r, lo, hi), gamma, narrow), (hi - lo) * gain, lo))
-
-
-def ramp(start: Any, stop: Any, low: float, high: float, exponent: float = 1) -> Curve:
-    """Maps `start..stop` onto `low..high`. It runs on past both ends: the step must clip."""
-    if start == stop:
-        return lambda r: np.where(r > start, high, low)
-    return lambda r: _scaled(_power(_share(r, start, stop), exponent), high - low, low)
+    return Point(power_law(lo, hi, gamma, (hi - lo) * gain, lo, quick=narrow))
 
 
 @operation("Stretch", Family.POINT, Reach.MEASURED, linear=lambda values: values["gamma"] == 1)
