@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import cloudpickle
 import dask.array as da
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ from tests.engine.catalogue_cases import CASES, noise
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as c,
@@ -60,6 +61,17 @@ def test_every_operation_gives_the_same_pixels(case, client):
     pixels = noise((3, 3, 9, 11))
     lazy = case(da.from_array(pixels, chunks=(2, 3, 5, 11)), "TCYX")
     assert_array_equal(client.compute(lazy).result(), case(pixels, "TCYX"), strict=True)
+
+
+@pytest.mark.parametrize("call", [ne.equalize, ne.local_enhance, partial(ne.clahe, tile_size=4)])
+def test_what_a_worker_passes_on_does_not_change_while_its_tasks_run(call):
+    pixels = noise((4, 9, 11))
+    sent = call(da.from_array(pixels, chunks=(1, 9, 11)), roi=np.asfortranarray(pixels[0] > 9))
+    received = cloudpickle.loads(cloudpickle.dumps(sent))
+    plan = received.dask[f"plan-{received.name}"]
+    before = cloudpickle.dumps(plan)
+    assert_array_equal(received.compute(scheduler="synchronous"), call(pixels, roi=pixels[0] > 9))
+    assert cloudpickle.dumps(plan) == before
 
 
 def test_measuring_runs_on_the_workers(client, tmp_path):

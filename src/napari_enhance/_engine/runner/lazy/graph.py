@@ -26,6 +26,7 @@ from napari_enhance._engine.runner.lazy.chunks import (
     slices,
 )
 from napari_enhance._engine.runner.lazy.evaluation import as_task, evaluate, on_cluster
+from napari_enhance._engine.runner.lazy.plan import Plan
 from napari_enhance._engine.runner.reduction import Partial, Reduction, Spans, tree
 from napari_enhance._engine.runner.regions import Array, Region
 from napari_enhance._engine.runner.scan import Scan
@@ -35,23 +36,14 @@ from napari_enhance._engine.runner.steps import Step
 S = TypeVar("S")
 
 
-@dataclass(frozen=True, eq=False)
-class _Plan:
-    """What all tasks share. It is one node, so each machine is sent it once."""
-
-    fields: Fields
-    chunks: ChunkMap
-    worker: Any
-
-
-def _on_region(work: Callable[..., Any], needs: Region, plan: _Plan, *chunks: list[Any]) -> Any:
+def _on_region(work: Callable[..., Any], needs: Region, plan: Plan, *chunks: list[Any]) -> Any:
     with as_task():
         fields = plan.chunks.joined(plan.fields, needs, chunks)
         fields = {name: f.hold(needs) if is_dask(f.data) else f for name, f in fields.items()}
         return work(plan.worker, fields)
 
 
-def _on_results(work: Callable[..., Any], plan: _Plan, results: list[Any]) -> Any:
+def _on_results(work: Callable[..., Any], plan: Plan, results: list[Any]) -> Any:
     with as_task():
         return work(plan.worker, results)
 
@@ -73,7 +65,7 @@ class _Graph:
         self._arrays = [field.data for field in lazy.values()]
         self._chunks = ChunkMap(lazy)
         self._plan = f"plan-{self.name}"
-        self._tasks: dict[Any, Any] = {self._plan: _Plan(fields, self._chunks, worker)}
+        self._tasks: dict[Any, Any] = {self._plan: Plan(fields, self._chunks, worker)}
         self._serial = count()
 
     def regions(self) -> Iterator[tuple[tuple[int, ...], Region]]:
