@@ -94,7 +94,7 @@ def test_matching_a_layer_a_table_or_a_named_shape(viewer, open_widget, user, ap
     user.choose(widget.reference.layers, "reference")
     assert apply(widget).data.tolist() == [[10, 20], [30, 40]]
     user.choose(widget.histogram.presets, "Typed")
-    user.type(widget.histogram.editor, "50 1\n200 1", enter=False)
+    user.type(widget.histogram.editor, "50 3\n200 5", enter=False)
     assert widget.reference.value is None
     assert apply(widget).data.tolist() == [[50, 50], [200, 200]]
     user.choose(widget.histogram.presets, "Uniform")

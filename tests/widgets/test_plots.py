@@ -17,10 +17,13 @@ def plotted(viewer, open_widget, previewed):
         for key, value in values.items():
             getattr(widget, key).value = value
         previewed(widget)
-        # Its layout settles with the first paint.
-        widget.native.grab()
-        QApplication.processEvents()
-        return widget, widget._levels.plot
+        plot, places = widget._levels.plot, []
+        # The dock, its scroll bar and the plot's axes each take a turn of the event loop to settle.
+        while len(places) < 5 or len(set(places[-5:])) > 1:
+            widget.native.grab()
+            QApplication.processEvents()
+            places.append(plot.box.sceneBoundingRect().getRect())
+        return widget, plot
 
     return plotted_
 

@@ -74,13 +74,16 @@ def enhance(open_widget, user, wait, monkeypatch, real_images):
 
 def test_flatten_and_threshold_a_vignetted_brightfield(viewer, enhance, user, apply):
     _, pick = enhance("ADSAStaphInfection2_A01_w2247376DD-6ADD-442D-AE47-F54A05F3EA94.tif")
-    raw, flat = viewer.layers[0].data, apply(pick("subtract background")).data
+    widget = pick("subtract background")
+    raw, flat, size = viewer.layers[0].data, apply(widget).data, widget.size.value
+    inner = np.s_[size:-size, size:-size]
+    np.testing.assert_array_equal(flat[inner], 65535 - ndimage.black_tophat(raw, size)[inner])
 
     def falloff(image):
         """Between two empty parts of the well, at its edge and in its middle."""
         return abs(1 - np.median(image[260:290, 30:50]) / np.median(image[150:180, 220:250]))
 
-    assert falloff(flat) < 0.02 < 0.3 < falloff(raw)
+    assert falloff(flat) < falloff(raw) / 10
     threshold = pick("threshold")
     user.choose(threshold.method, "Otsu")
     user.click(threshold.below)

@@ -114,7 +114,8 @@ class OperationWidget(Container[Widget]):
         if plotted and self.operation.name not in _NO_PLOT:
             self._levels = LevelsView(self._viewer, self.operation.name)
             self._levels.plot.edited.connect(self._form.set_values)
-            self._form.column.insertWidget(1, self._levels)
+            # Above the controls, whose rows come and go: it must not jump during a drag.
+            self._form.column.insertWidget(0, self._levels)
         elif "kernel" in self.operation.parameters:
             self._response = ResponseView(self._viewer)
             self._form.column.insertWidget(1, self._response)

@@ -228,7 +228,7 @@ class _Points(Handles):
 class _Target(Handles):
     """A stroke redraws the part of the target that it passes over."""
 
-    hint = "Or draw the histogram that you want on the plot."
+    hint = "Draw the histogram you want, or choose one."
     _last = (0, 0.0)
 
     def marks(self) -> Marks:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 from qtpy.QtCore import QPointF, Qt
+from qtpy.QtGui import QTransform
 from qtpy.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from napari_enhance._engine.parameters import Glance, Level
@@ -52,6 +53,7 @@ class LevelPlot(Plot):
         self.across: Range = (0, 255)
         self.up: Range = (0, 255)
         self.dragging = False
+        self._to_levels = QTransform()
         if handles.hint:
             shapes = Qt.CursorShape
             self.setCursor(shapes.SizeHorCursor if handles.sideways else shapes.CrossCursor)
@@ -102,6 +104,11 @@ class LevelPlot(Plot):
     def mousePressEvent(self, event: Any) -> None:
         if not self.handles.values:
             return
+        # Kept for the whole drag, during which a scroll bar may come and narrow the plot.
+        self.box.updateMatrix()
+        self._to_levels, _ = self.box.childGroup.deviceTransform(
+            self.viewportTransform()
+        ).inverted()
         if event.button() == Qt.MouseButton.RightButton:
             self._edit(self.handles.remove(self._spot(event)))
         elif event.button() == Qt.MouseButton.LeftButton:
@@ -119,7 +126,7 @@ class LevelPlot(Plot):
         self.dragging = False
 
     def _spot(self, event: Any) -> Spot:
-        at = self.box.mapSceneToView(self.mapToScene(event.position().toPoint()))
+        at = self._to_levels.map(event.position())
         level, output = float(np.clip(at.x(), *self.across)), float(np.clip(at.y(), *self.up))
         shares = _moved(level, self.across, (0, 1)), _moved(output, self.up, (0, 1))
         return Spot(level, output, *shares, self.box.viewPixelSize())
