@@ -43,10 +43,13 @@ def special_values(image: Any) -> dict[str, dict[str, Any] | None]:
     disc = {"other": np.hypot(y - 0.5, x - 0.5) < 0.36}
     return {
         "linear": {"gain": 1.8},
+        "stretch": {"percentiles": (30, 95)},
+        "window_level": {"level": 1800, "window": 1600},
+        "keep_bit_planes": {"planes": [10, 11]},
         "add": {"other": 1200},
         "subtract": {"other": 1000},
         "multiply": {"other": 2},
-        "divide": {"other": 2},
+        "divide": {"other": 2, "dtype": "uint16"},
         "logic_and": disc,
         "logic_or": disc,
         "logic_xor": disc,
