@@ -1,6 +1,7 @@
 """Each window kernel against the plain formula on every window."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 import pytest
@@ -133,11 +134,17 @@ def test_correlate(rng, size, dtype):
     np.testing.assert_array_equal(correlate(padded, weights, dtype), expected, strict=True)
 
 
-@pytest.mark.parametrize("size", [*SIZES, (90, 71), (17, 19, 18)], ids=str)
-@pytest.mark.parametrize("dtype", ["u1", "i2", "f4"])
+@pytest.mark.parametrize(
+    ("size", "dtype", "columns"),
+    [
+        *product([*SIZES, (90, 71), (17, 19, 18)], ["u1", "i2", "f4"], [12]),
+        *product([(33, 34), (300, 5), (3, 400)], ["u1"], [600]),
+    ],
+    ids=str,
+)
 @pytest.mark.parametrize("holes", [False, True])
-def test_rank(rng, size, dtype, holes):
-    padded = noise(rng, size, dtype).copy()
+def test_rank(rng, size, dtype, columns, holes):
+    padded = noise(rng, size, dtype, extra=(3, 9, columns)).copy()
     valid = rng.random(padded.shape) < (0.8 if holes else 1)
     if dtype == "f4":
         padded[~valid] = np.nan

@@ -1,12 +1,13 @@
 """Gaussian blur as products with a banded matrix.
 
 BLAS does many multiply-adds per value loaded, where ufuncs do one, so it wins even though part of
-the band is zeros. The pass along Y writes its result transposed, so the pass along X reads whole
-rows too. It works in float64: OpenBLAS rounds float32 sums differently at different places in a
-product, which would make the result depend on the tiling.
+the band is zeros. The pass along X is the same product on transposed views, so no pixel is moved.
+It works in float64: OpenBLAS rounds float32 sums differently at different places in a product,
+which would make the result depend on the tiling.
 """
 
 from functools import cache, lru_cache
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -15,7 +16,7 @@ from napari_enhance._engine.kernels.extremes import window_maximum
 from napari_enhance._engine.kernels.windows import Array, Shape, checkpoint
 
 # Every product has sides that are multiples of this, as BLAS rounds ragged edges differently.
-PRODUCT_SIDE = 16
+PRODUCT_SIDE = 8
 # BLAS cuts longer sums in two, at a place that would depend on where the tile starts.
 _MOST_TAPS = 160
 # How many values are widened to float64 at a time. A wide window's halo is never widened whole.
@@ -54,8 +55,7 @@ def _blur(padded: Array, sigma: tuple[float, ...]) -> Array:
     if depth and gaussian_radius(depth[0]):
         planes = _blur_columns(values.reshape(*values.shape[:-2], -1), depth[0], careful, False)
         values = planes.reshape(*planes.shape[:-1], *padded.shape[-2:])
-    # Differences are added back to their pixels, which is slow unless both are stored alike.
-    values = _blur_columns(values, down, careful, not careful)
+    values = _blur_columns(values, down, careful, False)
     return _blur_columns(values.swapaxes(-1, -2), across, careful, True).swapaxes(-1, -2)
 
 
@@ -73,7 +73,7 @@ def _blur_columns(values: Array, sigma: float, careful: bool, transposed: bool) 
         out = _staggered((*batch, rows, columns))
     weigh = _weigh_differences if careful else _weigh
     ready = values.dtype == np.float64 and (rows, columns) == (length, width)
-    step = max(16 * PRODUCT_SIDE, whole_products(_PANEL * width // values.size))
+    step = max(256, whole_products(_PANEL * width // values.size))
     step = width if ready and not careful else step
     for start in range(0, width, step):
         part, target = values[..., start : start + step], out[..., start : start + step]
@@ -104,9 +104,11 @@ def _weights(sigma: float) -> Array:
 
 
 def _weigh(values: Array, taps: Array, out: Array) -> None:
-    if values.strides[-1] != values.itemsize:
-        # On transposed input BLAS sums in lanes, and so in an order that depends on the tile.
-        values = np.ascontiguousarray(values)
+    if _order(values) != _order(out):
+        # Otherwise BLAS sums in lanes, and so in an order that depends on the tile.
+        alike = np.empty_like(out, shape=values.shape)
+        alike[...] = values
+        values = alike
     product = _banded_product if _blas_keeps_order() else _tap_by_tap
     for at in range(0, len(taps), _MOST_TAPS):
         checkpoint()
@@ -128,15 +130,20 @@ def _weigh_differences(values: Array, taps: Array, out: Array) -> None:
 
 
 def _banded_product(values: Array, taps: Array, out: Array) -> None:
-    band = _band(taps.tobytes())
+    band = _band(taps.tobytes(), _order(out))
     count = out.shape[-2] // PRODUCT_SIDE
     np.matmul(band, _runs(values, count, band.shape[1]), out=_runs(out, count, PRODUCT_SIDE))
 
 
 @lru_cache(maxsize=64)
-def _band(weights: bytes) -> Array:
+def _band(weights: bytes, order: Literal["C", "F"]) -> Array:
     taps = np.frombuffer(weights)
-    return np.array([np.pad(taps, (row, PRODUCT_SIDE - 1 - row)) for row in range(PRODUCT_SIDE)])
+    rows = [np.pad(taps, (row, PRODUCT_SIDE - 1 - row)) for row in range(PRODUCT_SIDE)]
+    return np.array(rows, order=order)
+
+
+def _order(values: Array) -> Literal["C", "F"]:
+    return "C" if values.strides[-1] < values.strides[-2] else "F"
 
 
 def _runs(values: Array, count: int, length: int) -> Array:
@@ -159,9 +166,10 @@ def _blas_keeps_order() -> bool:
     for count in (17, _MOST_TAPS):
         for order in ("C", "F"):
             whole = np.empty((2 * PRODUCT_SIDE, 592), order=order)
-            part = np.empty((PRODUCT_SIDE, 80), order=order)
-            _banded_product(noise, noise[0, :count], whole)
-            _banded_product(noise[5:, 509:589], noise[0, :count], part)
-            if not np.array_equal(part, whole[5 : 5 + PRODUCT_SIDE, 509:589]):
+            part = np.empty((PRODUCT_SIDE, 72), order=order)
+            values = np.array(noise, order=order)
+            _banded_product(values, noise[0, :count], whole)
+            _banded_product(values[5:, 509:581], noise[0, :count], part)
+            if not np.array_equal(part, whole[5 : 5 + PRODUCT_SIDE, 509:581]):
                 return False
     return True

@@ -42,7 +42,9 @@ def count_levels(values: Array) -> NDArray[np.int64]:
         pairs = _count(flat[:even].view(np.uint16), 1 << 16).reshape(256, 256)
         counts: NDArray[np.int64] = pairs.sum(axis=0) + pairs.sum(axis=1)
         return counts + _count(flat[even:], 256)
-    return _count(flat, int(flat.max(initial=0)) + 1)
+    if len(flat) <= 2 * _RUN:
+        return np.bincount(flat).astype(np.int64, copy=False)
+    return _count(flat, int(flat.max()) + 1)
 
 
 def _take(table: Array, flat: Array, out: Array) -> None:

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from napari_enhance._engine.kernels.column_counts import rank_by_columns
 from napari_enhance._engine.kernels.sorted_blocks import SortedBlock, block_limit
 from napari_enhance._engine.kernels.sums import window_sum
 from napari_enhance._engine.kernels.windows import (
@@ -32,6 +33,10 @@ def window_rank(padded: Array, size: Shape, valid: Mask | None) -> Array:
     """
     area = math.prod(size)
     counts = np.empty(valid_shape(padded.shape, size), np.min_scalar_type(area))
+    if _columns_are_quicker(padded, size):
+        for at in np.ndindex(padded.shape[:-2]):
+            rank_by_columns(padded[at], size, None if valid is None else valid[at], counts[at])
+        return counts
     large = area * (padded.itemsize + 1) > _MOST_COMPARED_BYTES
     limit = block_limit(size) if large else _BLOCK_BYTES // padded.itemsize
     for source, target in blocks(padded.shape, size, limit):
@@ -47,6 +52,12 @@ def window_rank(padded: Array, size: Shape, valid: Mask | None) -> Array:
             ranks = _by_comparing(np.where(valid[source], block, lowest), size, counts.dtype)
             counts[target] = ranks - window_sum(~valid[source], size)
     return counts
+
+
+def _columns_are_quicker(padded: Array, size: Shape) -> bool:
+    # On short rows, the time would go into Python.
+    wide = padded.shape[-1] >= 512
+    return wide and padded.dtype == np.uint8 and len(size) == 2 and math.prod(size) > 1000
 
 
 def _by_comparing(block: Array, size: Shape, dtype: np.dtype[np.generic]) -> Array:

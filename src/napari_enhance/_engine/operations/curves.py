@@ -37,9 +37,10 @@ def power_law(
 
 def _share(r: Array, start: Any, stop: Any) -> Array:
     """A new array, which `_power` and `_scaled` overwrite: floats have no table to spare them."""
-    u: Array = r - start
-    if stop - start not in (0, 1):
-        u /= stop - start
+    width = (stop - start) or 1
+    u: Array = r - start if start else r / width
+    if start and width != 1:
+        u /= width
     return u
 
 

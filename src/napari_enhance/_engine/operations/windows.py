@@ -64,6 +64,13 @@ def window_mean(padded: Array, size: Shape, mask: Array | None = None) -> Array:
 class Blur(Window):
     """A window step around `blurred`, whose tiles hold whole matrix products."""
 
+    def least(self, ndim: int) -> list[int]:
+        # Products are quickest on rows so short that all those under a band stay in cache.
+        *frames, rows, columns = super().least(ndim)
+        if len(self.size) == 2:
+            rows, columns = max(rows, 256), min(columns, max(1024, 8 * self.size[1]))
+        return [*frames, rows, columns]
+
     def tile(self, shape: Shape) -> Shape:
         tile, lead = super().tile(shape), len(shape) - len(self.size)
         sides = zip(tile[lead:], self.size, strict=True)

@@ -40,7 +40,8 @@ class Distribution:
     @classmethod
     def of(cls, values: Array, most: int | None = FLOAT_LEVELS) -> Distribution:
         """From finite values, at least one."""
-        ordered = np.sort(values, axis=None)
+        # For narrow integers "stable" is a radix sort, many times quicker than the default.
+        ordered = np.sort(values, axis=None, kind="stable" if values.itemsize <= 2 else None)
         if ordered.dtype.kind == "f":
             ordered = ordered.astype(f"f{min(ordered.itemsize, 8)}", copy=False)
             ordered += 0.0  # -0.0 and 0.0 are one level
