@@ -31,7 +31,9 @@ def pixels(report: Report) -> None:
     for name, operation in _OPERATIONS.items():
         if report.wants(name):
             calls = [partial(operation, image) for image in (small, large)]
-            seconds = [timing.seconds for timing in best_times(calls, budget=1.5)]
+            # Samples of equal length: only short ones can fall wholly in a machine's quiet moment.
+            tenfold, once = best_times([partial(_ten_times, calls[0]), calls[1]], budget=5)
+            seconds = [tenfold.seconds / 10, once.seconds]
             growth = seconds[1] / seconds[0]
             scratch = [extra_memory(call) / MB for call in calls]
             report.row(
@@ -40,6 +42,11 @@ def pixels(report: Report) -> None:
                 report.judge(name, times(growth), growth <= 12),
                 *(report.judge(name, f"{used:.0f} MB", used <= 128) for used in scratch),
             )
+
+
+def _ten_times(call: Callable[[], Array]) -> None:
+    for _ in range(10):
+        call()
 
 
 def windows(report: Report) -> None:

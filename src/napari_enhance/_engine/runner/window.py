@@ -116,6 +116,9 @@ class Window(Step):
             min(times * n, max(cap, n // 2)) if n > 1 else 1
             for n, (times, cap) in zip(self.size, shapes, strict=True)
         ]
+        if len(sides) == 2 and sides[0] > 1:
+            # Or a very wide image would be cut into strips of a few rows.
+            sides[0] = max(sides[0], 128)
         return [1] * (ndim - len(sides)) + sides
 
     def tile(self, shape: Shape) -> Shape:
