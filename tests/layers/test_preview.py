@@ -136,3 +136,10 @@ def test_clipped_pixels_are_marked_at_their_end(model, driver):
     assert model.layers[-1].data.tolist() == [[1, 0, 2]]
     driver.preview.mark_clipped = False
     assert list(model.layers) == [source, driver.layer()]
+
+
+def test_smoothing_a_dim_plane_is_shown_with_the_contrast_of_its_stack(model, driver, frames):
+    source = model.add_image(frames, contrast_limits=(0, 4000))
+    model.dims.set_point(0, 0)
+    assert driver.ask(source, "median_filter").layer().contrast_limits == [0, 4000]
+    assert applied(model, source, "median_filter").contrast_limits == [0, 4000]

@@ -10,6 +10,7 @@ from napari.layers import Image, Labels
 from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_enhance._engine.declaration import Family, Operation
+from napari_enhance._engine.runner.job import Job
 from napari_enhance._layers.picture import Picture
 from napari_enhance._layers.pixels import Sample
 
@@ -33,7 +34,9 @@ class Looks:
         low, high = layer.contrast_limits
         return cls(layer.colormap, (float(low), float(high)), layer.gamma)
 
-    def limits_for(self, result: Picture, source: Picture, last: Operation | None) -> Limits:
+    def limits_for(
+        self, result: Picture, source: Picture, last: Operation | None, job: Job | None
+    ) -> Limits:
         """The source's where they suit, so that a change of contrast does not pass for a gain."""
         if result.rgb and result.dtype.kind != "f":
             glance = result.glance
@@ -41,6 +44,9 @@ class Looks:
         low, high = own = _fitting(result.sample)
         if self.limits is None or last is None or last.family in (Family.POINT, Family.HISTOGRAM):
             return own
+        if last.family is Family.FILTER and job is not None and job.step.bounded:
+            # Smoothing may narrow one plane's range a lot, and the stack's hardly at all.
+            return self.limits
         before = _fitting(source.sample)
         inside = min(self.limits[0], before[0]) <= low and high <= max(self.limits[1], before[1])
         wide = high - low >= 0.5 * (before[1] - before[0])

@@ -131,7 +131,7 @@ class Result:
             sample = sample_in(pixels)
         loss = None if job is None else loss_of(job, linear, framing.inner(part), pixels)
         picture = replace(picture, name=name, sample=sample)
-        limits = subject.looks.limits_for(picture, subject.picture, last)
+        limits = subject.looks.limits_for(picture, subject.picture, last, job)
         return cls(picture, subject.looks, limits, history, lineage, loss, screen)
 
     @property

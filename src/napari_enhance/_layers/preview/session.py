@@ -169,7 +169,9 @@ class Preview:
                 post(partial(self._planned, plan))
                 result = plan.pixels()
                 if draw:
-                    limits = subject.looks.limits_for(result, subject.picture, request.operation)
+                    limits = subject.looks.limits_for(
+                        result, subject.picture, request.operation, plan.job
+                    )
                     post(partial(self._draw, plan, result, limits))
                 if mark:
                     post(partial(self._marks.mark, plan.marks()))

@@ -145,9 +145,10 @@ class EnhancePanel(QWidget):
             self._clear_search()
 
     def _clear_search(self) -> None:
-        blocked = self._search.blockSignals(True)
+        # Blocking all its signals would leave its clear button showing.
+        self._search.textChanged.disconnect(self._browse)
         self._search.clear()
-        self._search.blockSignals(blocked)
+        self._search.textChanged.connect(self._browse)
 
     def _browse(self, *_: object) -> None:
         self._put_away()
