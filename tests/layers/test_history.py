@@ -114,3 +114,13 @@ def test_steps_can_be_reordered_edited_and_switched_off(model, rng):
     assert_array_equal(draft.recipe.apply(data), 16383 - data)
     draft.revert()
     assert (draft.edited, draft.recipe) == (False, history_of(layer))
+
+
+def test_a_replay_records_how_its_own_input_was_made(model, rng):
+    raw, first, second = (model.add_image(rng.integers(0, 99, (8, 8), np.uint8)) for _ in range(3))
+    result = applied(model, raw, "subtract", other=applied(model, first, "median_filter"))
+    (name,) = inputs_of(result)
+    for dark, made_by in ((applied(model, second, "mean_filter"), ["mean_filter"]), (second, [])):
+        again = replayed(model, result, raw, **{name: dark})
+        other = again.metadata["recipe"]["steps"][0]["parameters"]["other"]
+        assert [step["operation"] for step in other.get("history", ())] == made_by

@@ -113,7 +113,8 @@ def test_what_was_lost_is_counted_over_the_whole_stack(model):
 def test_a_linear_step_does_not_make_a_bent_image_fit_for_measuring(model):
     source = model.add_image(np.array([[10, 20]], np.uint8))
     for layer, fit in ((source, True), (applied(model, source, "gamma", gamma=0.5), False)):
-        assert Request.of(find_operation("mean_filter"), layer, {}).run().loss.measurable is fit
+        line = Request.of(find_operation("mean_filter"), layer, {}).run().loss_line
+        assert ("linear: fit for measuring" in line) is fit
 
 
 def test_a_second_image_of_another_size_is_refused_by_name(model):

@@ -28,10 +28,6 @@ class Loss:
     linear: bool
 
     @property
-    def measurable(self) -> bool:
-        return self.linear and not self.below and not self.above
-
-    @property
     def clipped(self) -> str:
         """Such as "0.50% low, 2.00% high"; empty if nothing is."""
         ends = (("low", self.below), ("high", self.above))

@@ -39,6 +39,7 @@ def _described(layer: Any, over: Picture | None = None) -> Described:
     picture = describe(layer)
     stated = "axes" in layer.metadata or any(picture.place.labels)
     found = Described(picture.data, picture.axes, picture.bit_depth, picture.value_range, stated)
+    found = replace(found, recipe=layer.metadata.get("recipe"))
     if not isinstance(layer, Labels) or over is None:
         return replace(found, data=stored_levels(layer)[0])
     labels, between = stored_levels(layer)[0], picture.place.seen_from(over.place)
@@ -51,7 +52,7 @@ def _described(layer: Any, over: Picture | None = None) -> Described:
                 labels, name=False, meta=np.empty([0] * labels.ndim, labels.dtype)
             )
         labels = labels[(0,) * (over.place.ndim - min(over.place.ndim, picture.place.ndim))]
-    return Described(labels)
+    return Described(labels, recipe=found.recipe)
 
 
 @dataclass(frozen=True, eq=False)

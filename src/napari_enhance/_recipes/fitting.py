@@ -12,6 +12,7 @@ from napari_enhance._engine.parameters import Axis
 from napari_enhance._engine.runner.arrays import as_array
 from napari_enhance._engine.runner.layout import default_axes
 from napari_enhance._recipes.steps import Region, Step
+from napari_enhance._recipes.storage import read_document
 
 Range: TypeAlias = tuple[int | None, tuple[float, float] | None]
 
@@ -28,6 +29,8 @@ class Described:
     axes_stated: bool = False
     # The range that steps were tuned with, and that the caller has replaced by this image's.
     replaces: Range | None = None
+    # The stored recipe that made it.
+    recipe: Any = None
 
     @classmethod
     def of(cls, name: str, image: Any) -> Described:
@@ -43,7 +46,15 @@ class Described:
             getattr(image, "bit_depth", None) if known else None,
             getattr(image, "value_range", None),
             image.axes is not None and getattr(image, "axes_stated", True),
+            recipe=getattr(image, "recipe", None),
         )
+
+    @property
+    def history(self) -> tuple[Step, ...]:
+        try:
+            return read_document(self.recipe)[0]
+        except EnhanceError:
+            return ()
 
     @property
     def type(self) -> str:

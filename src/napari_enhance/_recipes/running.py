@@ -120,8 +120,10 @@ class Run:
                 step = step.changed(reference_axes=stated or step.values["reference_axes"])
             elif axes and (own := _axes_to_align(other, axes)):
                 arrays[name] = aligned(other.data, own, axes)
-            resolved = value.model_copy(update={"axes": own}) if isinstance(value, Input) else value
-            step = step.changed(**{name: resolved})
+            if isinstance(value, Input):
+                # The record is of the image bound now, and not of the one that it was tuned with.
+                value = value.model_copy(update={"axes": own, "history": other.history})
+            step = step.changed(**{name: value})
         values = step.values | arrays
         job = step.declared.plan(image.data, values)
         lazy = self.lazy or is_dask(image.data) or not fits_in_memory(job.nbytes, 0.5)
