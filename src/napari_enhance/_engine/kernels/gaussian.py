@@ -83,7 +83,7 @@ def _blur_columns(values: Array, sigma: float, careful: bool, transposed: bool) 
 
 def _staggered(shape: Shape) -> Array:
     """Rows an odd number of cache lines apart. At a power of two they would evict each other."""
-    return np.empty((*shape[:-1], shape[-1] + 8))[..., :-8]
+    return np.empty((*shape[:-1], shape[-1] | 8))[..., : shape[-1]]
 
 
 def _widened(values: Array, more_rows: int, columns: int) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_enhance._engine.kernels.searching import LevelIndex
 from napari_enhance._engine.runner.regions import Array
+from napari_enhance._engine.runner.steps import has_table
 from napari_enhance._engine.statistics.moments import Moments
 
 # Floats keep every distinct value up to this many. Past it, values that differ only in their last
@@ -41,7 +42,7 @@ class Distribution:
     def of(cls, values: Array, most: int | None = FLOAT_LEVELS) -> Distribution:
         """From finite values, at least one."""
         # For narrow integers "stable" is a radix sort, many times quicker than the default.
-        ordered = np.sort(values, axis=None, kind="stable" if values.itemsize <= 2 else None)
+        ordered = np.sort(values, axis=None, kind="stable" if has_table(values) else None)
         if ordered.dtype.kind == "f":
             ordered = ordered.astype(f"f{min(ordered.itemsize, 8)}", copy=False)
             ordered += 0.0  # -0.0 and 0.0 are one level
