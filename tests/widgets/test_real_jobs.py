@@ -83,6 +83,7 @@ def test_flatten_and_threshold_a_vignetted_brightfield(viewer, enhance, user, ap
         """Between two empty parts of the well, at its edge and in its middle."""
         return abs(1 - np.median(image[260:290, 30:50]) / np.median(image[150:180, 220:250]))
 
+    assert falloff(raw) > 0.3
     assert falloff(flat) < falloff(raw) / 10
     threshold = pick("threshold")
     user.choose(threshold.method, "Otsu")
