@@ -63,8 +63,9 @@ def test_clipping_is_reported(cli):
     assert "clipped" not in cli("apply negative a.tif -o c.tif").err
 
 
-def test_a_table_may_come_from_a_text_file(cli, stack):
-    Path("mask.txt").write_text("0 0 0\n0 2 0\n0 0 0\n")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_table_may_come_from_a_text_file(cli, stack, encoding):
+    Path("mask.txt").write_text("0 0 0\n0 2 0\n0 0 0\n", encoding)
     assert cli("apply correlate a.tif -o b.tif --kernel mask.txt").status == 0
     np.testing.assert_array_equal(pixels("b.tif"), 2 * stack)
 

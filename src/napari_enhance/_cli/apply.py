@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import json
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -122,5 +123,7 @@ def _value(parameter: Parameter, text: str | bool) -> Any:
         except EnhanceError:
             return Path(text)
     if isinstance(kind, Table) and os.path.isfile(text):  # noqa: PTH113 (a long table is no path)
-        text = Path(text).read_text("utf-8-sig", "replace")
+        # As for recipes: a spreadsheet's "Unicode text" is UTF-16.
+        raw = Path(text).read_bytes()
+        text = raw.decode(json.detect_encoding(raw), "replace")
     return parameter.parse(text)
