@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_enhance._engine.kernels.windows import checkpoint
 from napari_enhance._engine.runner.layout import CHANNEL, SAMPLE
 from napari_enhance._engine.runner.regions import Array, Region, along, everything
 from napari_enhance._engine.runner.scan import Scan
@@ -86,6 +87,7 @@ def _picture(values: Array) -> Array:
 
 def _spectrum(picture: Array, fade: float) -> Array:
     """The picture fades out at its edges, which do not move with the sample."""
+    checkpoint()
     tapers = []
     for n in picture.shape:
         distance = (np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5) / (n * fade / 2)
@@ -96,6 +98,7 @@ def _spectrum(picture: Array, fade: float) -> Array:
 
 def _weighted(first: Array, second: Array) -> Array:
     """The cross spectrum. It is whitened only above the noise, or noise would swamp the peak."""
+    checkpoint()
     cross = second * first.conj()
     power = np.abs(cross)
     floor = 30 * np.median(power) + 1e-6 * power.max()
