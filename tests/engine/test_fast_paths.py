@@ -22,6 +22,23 @@ def test_a_table_grows_when_a_later_tile_is_brighter():
         assert_array_equal(ne.gamma(image, gamma=0.7), expected)
 
 
+@pytest.mark.parametrize("start", [0, 300])
+@pytest.mark.parametrize("top", [301, 4095, 65535])
+def test_a_large_image_is_counted_whatever_its_first_pixels_are(rng, start, top):
+    image = rng.integers(0, top + 1, (600, 1001), np.uint16)
+    image[:30], image[-1, -1] = start, top
+    share = np.bincount(image.ravel()).cumsum() / image.size
+    assert_array_equal(ne.equalize(image), np.floor(65535 * share + 0.5 + 1e-9)[image])
+
+
+def test_levels_past_a_short_table_are_left_as_they_are_outside_the_roi(rng):
+    image = rng.integers(0, 60000, (700, 1001), np.uint16)
+    roi = image < 100
+    share = np.bincount(image[roi]).cumsum() / roi.sum()
+    expected = np.where(roi, np.floor(65535 * share + 0.5 + 1e-9).take(image, mode="clip"), image)
+    assert_array_equal(ne.equalize(image, roi=roi), expected)
+
+
 @pytest.mark.parametrize("top", [4095, 4096, 65535])
 def test_frames_add_up_without_wrapping(rng, top):
     stack = rng.integers(top - 2, top + 1, (37, 64, 70)).astype(np.uint16)
@@ -89,10 +106,11 @@ def test_the_tails_include_the_last_pixels_of_an_odd_sized_image(rng, percentile
 def test_another_wheels_blas_is_not_taken_for_numpys(monkeypatch, folder, expected):
     packages = Path(np.__file__).resolve().parents[1]
     loaded = [
-        {"filepath": str(packages / "opencv.libs" / "libopenblas.so"), "architecture": "Zen"},
-        {"filepath": str(packages / folder / "libopenblas.so"), "architecture": "SkylakeX"},
+        SimpleNamespace(filepath=str(packages / at / "blas.so"), architecture=kind, user_api="blas")
+        for at, kind in (("opencv.libs", "Zen"), (folder, "SkylakeX"))
     ]
-    monkeypatch.setattr(threads, "_blas", lambda: SimpleNamespace(info=lambda: loaded))
+    monkeypatch.setattr(threads, "_blas", lambda: SimpleNamespace(lib_controllers=loaded))
+    monkeypatch.setattr(threads, "_numpys_blas", threads._numpys_blas.__wrapped__)
     assert threads.blas_architectures.__wrapped__() == expected
 
 

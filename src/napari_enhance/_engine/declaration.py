@@ -18,7 +18,7 @@ from typing import (
 from napari_enhance._engine.parameters import (
     PlaneSample,
 )
-from napari_enhance._engine.runner.computations import Computation, Point, has_table, narrow_pixels
+from napari_enhance._engine.runner.computations import LARGE_TILE, Computation, Point, has_table
 from napari_enhance._engine.runner.job import Job
 from napari_enhance._engine.runner.per_frame import PerFrame
 from napari_enhance._engine.runner.scan import Measurements
@@ -128,7 +128,7 @@ class Operation(Declaration):
             if isinstance(computation, Point) and computation.domain is None:
                 computation.domain = part.stated
             if isinstance(computation, Point):
-                computation.pixels = narrow_pixels(part) if has_table(part) else 1 << 18
+                computation.pixels = LARGE_TILE if has_table(part) else 1 << 18
             return computation
 
         alone = source.per_frame or (self.by_plane is not None and self.by_plane(own))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from string import ascii_uppercase
 
 from napari_enhance._model.caching import cached_property
@@ -25,12 +26,10 @@ class Layout:
     order: str
     named: bool = True
 
-    @classmethod
-    def of(cls, shape: Shape, axes: str | None) -> Layout:
+    @staticmethod
+    def of(shape: Shape, axes: str | None) -> Layout:
         """Check the user's `axes` against a shape, or supply the default."""
-        letters = default_axes(len(shape)) if axes is None else _checked(axes, shape)
-        frames = sorted((a for a in letters if a not in "CSYX"), key=lambda a: a == "Z")
-        return cls(letters, shape, f"CS+{''.join(frames)}YX", named=axes is not None)
+        return _layout(tuple(shape), axes)
 
     @cached_property
     def dims(self) -> tuple[int, ...]:
@@ -91,12 +90,21 @@ class Layout:
         return Layout(letter + self.axes, (length, *self.shape), order, self.named)
 
 
+@lru_cache(maxsize=64)
+def _layout(shape: Shape, axes: str | None) -> Layout:
+    shape = tuple(map(int, shape))
+    letters = default_axes(len(shape)) if axes is None else _checked(axes, shape)
+    frames = sorted((a for a in letters if a not in "CSYX"), key=lambda a: a == "Z")
+    return Layout(letters, shape, f"CS+{''.join(frames)}YX", named=axes is not None)
+
+
 def named_axes(letters: str) -> str:
     """Name each axis marked `?`, innermost first: Z, as Fiji would, then T, then spare letters."""
     spare = (letter for letter in "ZTQRUVWABDEFGHJKLMNOP" if letter not in letters)
     return "".join(next(spare, "?") if old == "?" else old for old in letters[::-1])[::-1]
 
 
+@cache
 def default_axes(ndim: int) -> str:
     """Frames of Y and X: neither colour nor channels are guessed from shape."""
     return named_axes("?" * (ndim - 2) + "YX")

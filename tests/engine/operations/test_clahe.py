@@ -148,3 +148,24 @@ def test_large_tiles_are_counted_as_small_ones_are(rng, monkeypatch, limited, to
     large = ne.clahe(image, **values)
     monkeypatch.setattr("napari_enhance._engine.kernels.tile_cdfs._LARGE_TILE", 1 << 30)
     np.testing.assert_array_equal(large, ne.clahe(image, **values))
+
+
+@pytest.mark.parametrize("values", [{}, {"clip_limit": None}, {"interpolate": False}], ids=str)
+@pytest.mark.parametrize(("dtype", "low"), [("uint8", 0), ("uint16", 900), ("int16", -60)])
+@pytest.mark.parametrize("side", [(31, 40), (64, 25), (200, 200)], ids=str)
+def test_cells_blend_to_the_same_bits_as_strips(rng, monkeypatch, values, dtype, low, side):
+    image = rng.integers(low, low + 200, (2, 130, 141)).astype(dtype)
+    values = {"tile_size": side, "value_range": (low, low + 255), "dtype": "float64", **values}
+    module = "napari_enhance._engine.kernels.tile_blending"
+    monkeypatch.setattr(f"{module}._LARGE_CELL", 1 << 30)
+    in_strips = ne.clahe(image, **values)
+    monkeypatch.setattr(f"{module}._LARGE_CELL", 1)
+    monkeypatch.setattr(f"{module}.for_threads", lambda _: 500)
+    np.testing.assert_array_equal(ne.clahe(image, **values), in_strips)
+
+
+def test_a_row_of_tiles_with_more_levels_than_sixteen_bits_can_number(rng, monkeypatch):
+    image = rng.integers(0, 30000, (400, 2000), np.uint16)
+    found = ne.clahe(image, tile_size=400, dtype="float64")
+    monkeypatch.setattr("napari_enhance._engine.kernels.tile_cdfs._LARGE_TILE", 1 << 30)
+    np.testing.assert_array_equal(found, ne.clahe(image, tile_size=400, dtype="float64"))

@@ -6,14 +6,15 @@ It works in float64: OpenBLAS rounds float32 sums differently at different place
 which would make the result depend on the tiling.
 """
 
+from collections.abc import Callable
 from functools import cache, lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from napari_enhance._engine.kernels.extremes import window_maximum
-from napari_enhance._engine.kernels.windows import Array, Shape, checkpoint
+from napari_enhance._engine.kernels.windows import Array, Call, Shape, checkpoint
 from napari_enhance._engine.runner.threads import blas_architectures
 
 # Every product has sides that are multiples of this, as BLAS rounds ragged edges differently.
@@ -22,6 +23,8 @@ PRODUCT_SIDE = 8
 _MOST_TAPS = 160
 # How many values are widened to float64 at a time. A wide window's halo is never widened whole.
 _PANEL = 1 << 20
+# A block, its first pass and its result then stay in one core's cache.
+BLOCK_PIXELS = 1 << 16
 _LARGEST = float(np.finfo(np.float64).max) / 4
 
 
@@ -48,6 +51,37 @@ def gaussian(padded: Array, sigma: tuple[float, ...], least: float | None = None
         for infinity in (np.inf, -np.inf):
             result[window_maximum(padded == infinity, size)] += infinity
     return result
+
+
+def can_bind(sigma: tuple[float, ...], dtype: np.dtype[Any]) -> bool:
+    """Whether the blur is just one product along Y and one along X."""
+    plain = len(sigma) == 2 and all(1 < len(_weights(s)) <= _MOST_TAPS for s in sigma)
+    return plain and dtype.itemsize <= 4 and _blas_keeps_order()
+
+
+def bind_gaussian(
+    shape: Shape, dtype: np.dtype[Any], sigma: tuple[float, ...]
+) -> tuple[Array, Callable[[], Array | None]]:
+    """A block to fill, and what then gives its `gaussian`; None where NaN is in the way."""
+    down, across = map(_weights, sigma)
+    *batch, height, width = shape
+    valid = height - len(down) + 1, width - len(across) + 1
+    rows, columns = map(whole_products, valid)
+    span = whole_products(columns + len(across) - 1)
+    wide = _staggered((*batch, rows + len(down) - 1, span))
+    wide[..., height:, :] = wide[..., width:] = 0
+    halfway, out = _staggered((*batch, rows, span)), _staggered((*batch, rows, columns))
+    calls = _products(wide, down, halfway)
+    calls += _products(halfway.swapaxes(-1, -2), across, out.swapaxes(-1, -2))
+    result = out[..., : valid[0], : valid[1]]
+
+    def compute() -> Array | None:
+        for product, band, values, target in calls:
+            product(band, values, out=target)
+        # An infinity shows as NaN too, wherever the band's zeros have spread it.
+        return None if dtype.kind == "f" and np.isnan(result.min()) else result
+
+    return wide[..., :height, :width], compute
 
 
 def whole_products(length: int) -> int:
@@ -136,13 +170,19 @@ def _weigh_differences(values: Array, taps: Array, out: Array) -> None:
 
 
 def _banded_product(values: Array, taps: Array, out: Array) -> None:
-    done = 0
+    for product, band, runs, target in _products(values, taps, out):
+        product(band, runs, out=target)
+
+
+def _products(values: Array, taps: Array, out: Array) -> list[Call]:
+    calls, done = list[Call](), 0
     for rows in (_band_rows(len(taps)), PRODUCT_SIDE):
         if count := (out.shape[-2] - done) // rows:
             band = _band(taps.tobytes(), rows, _order(out))
             runs = _runs(values[..., done:, :], count, rows, band.shape[1])
-            np.matmul(band, runs, out=_runs(out[..., done:, :], count, rows, rows))
+            calls.append((np.matmul, band, runs, _runs(out[..., done:, :], count, rows, rows)))
             done += count * rows
+    return calls
 
 
 @cache

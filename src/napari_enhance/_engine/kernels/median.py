@@ -31,17 +31,15 @@ _SORTED_AT_ONCE = 1 << 20
 _MOST_SORTED = 256
 
 
-def window_median(
-    padded: Array, size: Shape, footprint: Mask | None = None, out: Array | None = None
-) -> tuple[Array, Array]:
-    """The lower and upper middle values of every whole window, without NaN. It may use `out`."""
+def window_median(padded: Array, size: Shape, footprint: Mask | None = None) -> tuple[Array, Array]:
+    """The lower and upper middle values of every whole window, without NaN."""
     window = np.ones(size, bool) if footprint is None else footprint
     count = int(np.count_nonzero(window))
-    has_nan = _has_nan(padded)
+    gaps = has_nan(padded)
     if not _network_is_quicker(window, padded.itemsize):
-        return _by_sorting_blocks(padded, size, footprint, count, has_nan)
-    middles = network_median(padded, window, out)
-    if not has_nan:
+        return _by_sorting_blocks(padded, size, footprint, count, gaps)
+    middles = network_median(padded, window)
+    if not gaps:
         return middles[0], middles[-1]
 
     # NaN spreads through a network to just the windows that hold it; those are done again.
@@ -69,13 +67,13 @@ def _network_is_quicker(window: Mask, itemsize: int) -> bool:
 
 
 def _by_sorting_blocks(
-    padded: Array, size: Shape, footprint: Mask | None, count: int, has_nan: bool
+    padded: Array, size: Shape, footprint: Mask | None, count: int, gaps: bool
 ) -> tuple[Array, Array]:
-    both = has_nan or count % 2 == 0
+    both = gaps or count % 2 == 0
     middles = np.empty((1 + both, *valid_shape(padded.shape, size)), padded.dtype)
     for source, target in blocks(padded.shape, size, block_limit(size, footprint)):
         block, part = padded[source], middles[:, *target]
-        valid = ~np.isnan(block) if has_nan else None
+        valid = ~np.isnan(block) if gaps else None
         if valid is None:
             counts = np.full(part.shape[1:], count, np.min_scalar_type(count))
         else:
@@ -83,7 +81,7 @@ def _by_sorting_blocks(
         ranks = np.stack([(np.maximum(counts, 1) - 1) // 2, counts // 2][: len(part)])
         ordered = SortedBlock(block, size, footprint, valid)
         part[...] = ordered.select(ranks.reshape(len(part), -1)).reshape(part.shape)
-        if has_nan:
+        if gaps:
             part[:, counts == 0] = np.nan
     lower = middles[0]
     return lower, middles[1] if both else lower
@@ -94,10 +92,10 @@ def axis_median(values: Array) -> tuple[Array, Array]:
     count = len(values)
     frames = values.reshape(count, -1)
     pixels = frames.shape[1]
-    has_nan = _has_nan(frames)
+    gaps = has_nan(frames)
     lower = np.empty(pixels, values.dtype)
-    upper = lower if count % 2 and not has_nan else np.empty_like(lower)
-    if count <= _MOST_NETWORK_FRAMES and not has_nan:
+    upper = lower if count % 2 and not gaps else np.empty_like(lower)
+    if count <= _MOST_NETWORK_FRAMES and not gaps:
         program = _frames_program(count)
         step = min(pixels, (128 << 10) // values.itemsize)
         scratch = list(np.empty((program.rows - count, step), values.dtype))
@@ -135,7 +133,7 @@ def _frames_program(count: int) -> Program:
     return network.compile([ordered[(count - 1) // 2], ordered[count // 2]])
 
 
-def _has_nan(values: Array) -> bool:
+def has_nan(values: Array) -> bool:
     return values.dtype.kind == "f" and bool(np.isnan(values.min()))
 
 
@@ -143,13 +141,13 @@ def _row_middles(rows: Array) -> tuple[Array, Array]:
     # Sorting puts NaN last.
     ordered = rows.copy()
     count = rows.shape[1]
-    if count > _MOST_SORTED and not _has_nan(ordered):
+    if count > _MOST_SORTED and not has_nan(ordered):
         ordered.partition(count // 2)
         upper = ordered[:, count // 2]
         return upper if count % 2 else ordered[:, : count // 2].max(axis=1), upper
     ordered.sort()
     counts = np.full(len(rows), count)
-    if _has_nan(ordered[:, -1]):
+    if has_nan(ordered[:, -1]):
         counts -= np.isnan(ordered).sum(axis=1)
     index = np.arange(len(rows))
     return ordered[index, (counts - 1) // 2], ordered[index, counts // 2]

@@ -7,24 +7,28 @@ tile, so every step still works on contiguous memory.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from napari_enhance._engine.kernels.networks import Call, Network, Program, Wire, pack_shift, run
+from napari_enhance._engine.kernels.networks import Network, Program, Wire, pack_shift, run
 from napari_enhance._engine.kernels.windows import (
     Array,
     Mask,
     Shape,
-    blocks,
+    block_sides,
     flat_length,
     flat_steps,
     full_size,
+    padded_shape,
     unflatten,
     valid_shape,
 )
-from napari_enhance._model.regions import Region
+from napari_enhance._engine.runner.borders import sweep
+from napari_enhance._model.regions import Region, everything
 
 _SCRATCH_BYTES = 32 << 20
 # Scratch that stays in the shared cache, unless its rows would be so short that calls contend.
@@ -32,33 +36,65 @@ _CACHED_BYTES = 7 << 20
 _SHORTEST_ROW_BYTES = 280 << 10
 
 
-def network_median(padded: Array, footprint: Mask, out: Array | None = None) -> list[Array]:
+def network_median(padded: Array, footprint: Mask) -> list[Array]:
     """The middle value of every window, or the middle two of an even count."""
     tile = _tile_for(footprint)
-    program = _median_program(footprint.tobytes(), footprint.shape, tile)
-    tile = full_size(tile, padded.ndim)
-    phases = _phases(tile)
+    rows = _median_program(footprint.tobytes(), footprint.shape, tile).rows
+    row_bytes = min(max(_CACHED_BYTES // rows, _SHORTEST_ROW_BYTES), _SCRATCH_BYTES // rows)
+    limit = row_bytes // padded.itemsize * math.prod(tile)
+    sides = block_sides(padded.shape, footprint.shape, limit)
+    shape = padded_shape(sides, footprint.shape)
+    block, middles = bind_network(shape, padded.dtype, footprint)
     valid = valid_shape(padded.shape, footprint.shape)
-    results = [np.empty(valid, padded.dtype) if out is None else out]
-    results += [np.empty(valid, padded.dtype) for _ in program.outputs[len(phases) :: len(phases)]]
-    row_bytes = max(_CACHED_BYTES // program.rows, _SHORTEST_ROW_BYTES)
-    limit = min(row_bytes, _SCRATCH_BYTES // program.rows) // padded.itemsize * len(phases)
-    planes: list[Array] = []
-    for source, target in blocks(padded.shape, footprint.shape, limit):
-        block = padded[source]
-        if len(phases) == len(results) == 1 and block.flags.c_contiguous:
-            _in_place(program, block, footprint.shape, results[0][target])
-            continue
-        if not planes:  # The first block is the largest.
-            planes, calls, medians = _bind(program, block, footprint.shape, tile)
-        for plane, phase in zip(planes, phases, strict=True):
+    results = np.empty((2 - np.count_nonzero(footprint) % 2, *valid), padded.dtype)
+    for part in sweep(block, sides, padded):
+        for result, found in zip(results, middles(), strict=True):
+            result[part] = found
+    return list(results)
+
+
+def network_pixels(footprint: Mask, itemsize: int) -> int:
+    """The block whose calls are just long enough for two threads."""
+    return _SHORTEST_ROW_BYTES // itemsize * math.prod(_tile_for(footprint))
+
+
+def bind_network(
+    shape: Shape, dtype: np.dtype[Any], footprint: Mask
+) -> tuple[Array, Callable[[], list[Array]]]:
+    """A block to fill, and what then gives its middles as `network_median` does."""
+    tile = _tile_for(footprint)
+    program = _median_program(footprint.tobytes(), footprint.shape, tile)
+    tile, window = full_size(tile, len(shape)), full_size(footprint.shape, len(shape))
+    valid, phases = valid_shape(shape, footprint.shape), _phases(tile)
+    dealt = tuple([-(-n // t) for n, t in zip(valid, tile, strict=True)])
+    plane = tuple([n + (k + t - 2) // t for n, k, t in zip(dealt, window, tile, strict=True)])
+    scratch = np.empty((program.rows, math.prod(plane)), dtype)
+    calls, outputs = program.bind(list(scratch), flat_steps(plane), flat_length(plane, dealt))
+    middles = [unflatten(output, plane, dealt) for output in outputs]
+    block = scratch[0].reshape(plane)
+    deals, gathers = list[tuple[Array, Array]](), list[tuple[Array, Array]]()
+    if len(phases) > 1:
+        block, results = (
+            np.empty(shape, dtype),
+            np.empty((len(middles) // len(phases), *valid), dtype),
+        )
+        for row, phase in zip(scratch, phases, strict=False):
             part = block[phase]
-            plane[tuple(map(slice, part.shape))] = part
+            deals.append((row.reshape(plane)[everything(part.shape)], part))
+        for (result, phase), middle in zip(product(results, phases), middles, strict=True):
+            part = result[phase]
+            gathers.append((part, middle[everything(part.shape)]))
+        middles = list(results)
+
+    def compute() -> list[Array]:
+        for target, source in deals:
+            target[...] = source
         run(calls)
-        for (result, phase), median in zip(product(results, phases), medians, strict=True):
-            part = result[target][phase]
-            part[...] = median[tuple(map(slice, part.shape))]
-    return results
+        for target, source in gathers:
+            target[...] = source
+        return middles
+
+    return block, compute
 
 
 @lru_cache(maxsize=16)
@@ -67,32 +103,6 @@ def _phases(tile: Shape) -> list[Region]:
         tuple(slice(at, None, step) for at, step in zip(phase, tile, strict=True))
         for phase in np.ndindex(tile)
     ]
-
-
-def _in_place(program: Program, block: Array, size: Shape, out: Array) -> None:
-    """With one plane there is nothing to deal: the network reads the block and writes `out`."""
-    rows = [block.reshape(-1), *np.empty((program.rows - 1, block.size), block.dtype)]
-    length = flat_length(block.shape, out.shape)
-    calls, (median,) = program.bind(rows, flat_steps(block.shape), length)
-    if not calls:
-        out[...] = unflatten(median, block.shape, out.shape)
-        return
-    *first, (pick, a, b, _) = calls
-    run(first)
-    pick(*(unflatten(flat, block.shape, out.shape) for flat in (a, b)), out=out)
-
-
-def _bind(
-    program: Program, block: Array, size: Shape, tile: Shape
-) -> tuple[list[Array], list[Call], list[Array]]:
-    """Scratch for blocks like this one: the planes to fill, the calls, and their results."""
-    valid = tuple(-(-n // t) for n, t in zip(valid_shape(block.shape, size), tile, strict=True))
-    window = full_size(size, block.ndim)
-    shape = tuple(n + (k + t - 2) // t for n, k, t in zip(valid, window, tile, strict=True))
-    scratch = np.empty((program.rows, math.prod(shape)), block.dtype)
-    calls, outputs = program.bind(list(scratch), flat_steps(shape), flat_length(shape, valid))
-    planes = [row.reshape(shape) for row in scratch[: math.prod(tile)]]
-    return planes, calls, [unflatten(output, shape, valid) for output in outputs]
 
 
 def _tile_for(footprint: Mask) -> Shape:

@@ -16,7 +16,7 @@ from itertools import count
 
 import numpy as np
 
-from napari_enhance._engine.kernels.windows import Array, Shape
+from napari_enhance._engine.kernels.windows import Array, Call, Shape
 
 # (node, shift). A shift packs its axes into one integer, so that shifts add and compare as numbers.
 Wire = tuple[int, int]
@@ -118,7 +118,6 @@ class Network:
 
 # (row of scratch, shift of its start, shift by which it is longer than the output)
 Operand = tuple[int, int, int]
-Call = tuple[np.ufunc, Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +134,7 @@ class Program:
         """The calls that give `length` flat results, and the views in which they arrive."""
         spans, calls, outputs = _flattened(self, steps)
         views = [scratch[row][start : stop + length] for row, start, stop in spans]
-        bound = [(pick, views[a], views[b], views[out]) for pick, a, b, out in calls]
+        bound: list[Call] = [(pick, views[a], views[b], views[out]) for pick, a, b, out in calls]
         return bound, [views[output] for output in outputs]
 
 

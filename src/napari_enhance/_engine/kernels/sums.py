@@ -6,14 +6,15 @@ sum, so a sum depends on its own window alone.
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_enhance._engine.kernels.sliding import slide, slide_footprint
-from napari_enhance._engine.kernels.windows import Array, Mask, Shape
+from napari_enhance._engine.kernels.windows import Array, Call, Mask, Shape, unflatten, valid_shape
 
 
 def window_sum(
@@ -46,6 +47,60 @@ def window_sum(
                 count *= size[axis]
                 sums = slide(np.add, widened(sums, count), size[axis], axis)
     return sums.copy() if np.may_share_memory(sums, padded) else sums
+
+
+def bind_rounded_mean(
+    shape: Shape, dtype: np.dtype[Any], size: Shape
+) -> tuple[Array, Callable[[], Array]]:
+    """A block to fill with unsigned integers, and what then gives its boxes' rounded means."""
+    block, count = np.empty(shape, dtype), math.prod(size)
+    valid = valid_shape(shape, size)
+
+    @cache
+    def bound(narrow: np.dtype[Any], wide: np.dtype[Any]) -> tuple[list[Call], Array]:
+        calls, sums = list[Call](), block.reshape(-1)
+        spare = [np.empty(block.size * wide.itemsize, np.uint8) for _ in range(3)]
+        for kind, length, step in ((narrow, size[0], shape[-1]), (wide, size[1], 1)):
+            if sums.dtype != kind:
+                calls.append((_copy, sums, sums, _scratch(spare, sums, kind, len(sums))))
+                sums = calls[-1][3]
+            sums = _doubled(calls, sums, length, step, spare)
+        calls.append((np.add, sums, np.array(count // 2, wide), sums))
+        calls.append((np.floor_divide, sums, np.array(count, wide), sums))
+        return calls, unflatten(sums, shape, valid)
+
+    def compute() -> Array:
+        # One level more leaves room to round. All peaks of one bit length share their types.
+        peak = 1 << int(block.max()).bit_length()
+        calls, means = bound(_accumulator(dtype, size[0], peak), _accumulator(dtype, count, peak))
+        for call, a, b, out in calls:
+            call(a, b, out=out)
+        return means
+
+    return block, compute
+
+
+def _doubled(calls: list[Call], values: Array, length: int, step: int, spare: list[Array]) -> Array:
+    """Add the calls that sum `length` flat values, `step` apart, as `slide` does by doubling."""
+    runs, span = values, 1
+    for digit in f"{length:b}"[1:]:
+        free = [row for row in spare if not np.may_share_memory(row, values)]
+        out = _scratch(free, runs, values.dtype, len(runs) - span * step)
+        calls.append((np.add, runs[: len(out)], runs[span * step :], out))
+        runs, span = out, 2 * span
+        if digit == "1":
+            runs = runs[:-step]
+            calls.append((np.add, runs, values[span * step :], runs))
+            span += 1
+    return runs
+
+
+def _scratch(rows: list[Array], besides: Array, dtype: np.dtype[Any], length: int) -> Array:
+    return next(row for row in rows if not np.may_share_memory(row, besides)).view(dtype)[:length]
+
+
+def _copy(values: Array, _: Array, out: Array) -> None:
+    out[...] = values
 
 
 def axis_sum(values: Array, axis: int, dtype: DTypeLike) -> Array:

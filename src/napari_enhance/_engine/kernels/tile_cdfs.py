@@ -15,7 +15,9 @@ import numpy as np
 
 from napari_enhance._engine.kernels.windows import Array, Mask, blocks
 from napari_enhance._engine.runner.computations import has_table
-from napari_enhance._engine.runner.lookup import count_levels, look_up
+from napari_enhance._engine.runner.lookup import add_levels, look_up
+from napari_enhance._model.caching import cached_property
+from napari_enhance._model.regions import cut
 
 BINS = 256
 STRIP = 1 << 18
@@ -39,11 +41,17 @@ class Tiles:
     def count(self) -> int:
         return int(self.rows.max() + self.columns.max()) + 1
 
+    @cached_property
+    def greatest(self) -> int:
+        return int(self.values.max())
+
     def levels(self) -> Array | None:
         """Every level from the least to the greatest, if a table of them is worth making."""
         if not has_table(self.values):
             return None
-        least, greatest = int(self.values.min()), int(self.values.max())
+        least, greatest = int(self.values.min()), self.greatest
+        # From zero, a level is its own index.
+        least = 0 if 0 < least <= greatest // 4 else least
         entries = self.count * (greatest - least + 1)
         few = entries <= max(self.count * BINS, min(self.values.size, _MOST_ENTRIES))
         return np.arange(least, greatest + 1) if few else None
@@ -67,22 +75,26 @@ class Tiles:
         return counts.reshape(self.count, bins)
 
     def level_counts(self, levels: int) -> Array:
-        """Tile by tile, which spares large tiles the passes that make keys."""
+        """A row of tiles at a time, and as many side by side as have keys of 16 bits."""
         counts = np.zeros((self.count, levels), np.int64)
+        side_by_side = (1 << 16) // levels
+        offsets = (self.columns % side_by_side * levels).astype(np.uint16)
         for plane in np.ndindex(self.rows.shape[:-2]):
             rows = self.rows[plane][:, 0]
-            for down, across in product(_runs(rows), _runs(self.columns)):
-                found = count_levels(
-                    self._chosen(self.values[*plane, down, across], (*plane, down, across))
-                )
-                counts[rows[down.start] + self.columns[across.start], : len(found)] = found
+            for down, across in product(runs(rows), runs(self.columns // side_by_side)):
+                first = rows[down.start] + self.columns[across.start]
+                for (band,) in cut((down,), (STRIP // (across.stop - across.start),)):
+                    part = (*plane, band, across)
+                    keys = self._chosen(self.values[part] + offsets[across], part)
+                    add_levels(counts[first:].ravel(), keys)
         return counts
 
     def _chosen(self, keys: Array, strip: Any) -> Array:
         return keys.ravel() if self.valid is None else keys[self.valid[strip]]
 
 
-def _runs(numbers: Array) -> list[slice]:
+def runs(numbers: Array) -> list[slice]:
+    """The spans in which the numbers are equal."""
     ends = [0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(numbers)]
     return [slice(start, stop) for start, stop in pairwise(ends)]
 
@@ -104,7 +116,7 @@ def limited_cdfs(tiles: Tiles, lo: float, hi: float, limit: float) -> tuple[Cdfs
         return knot.astype(np.intp), np.subtract(knot, place, out=place)
 
     if tiles.values.dtype.kind == "u" and tiles.values.itemsize <= 2:
-        bin_table = locate(np.arange(int(tiles.values.max()) + 1))[0]
+        bin_table = locate(np.arange(tiles.greatest + 1))[0]
         if tiles.values.size >= tiles.count * max(_LARGE_TILE, 4 * len(bin_table)):
             used, starts = np.unique(bin_table, return_index=True)
             counts = np.zeros((tiles.count, bins), np.int64)
@@ -125,7 +137,7 @@ def limited_cdfs(tiles: Tiles, lo: float, hi: float, limit: float) -> tuple[Cdfs
     if (levels := tiles.levels()) is not None:
         index, below = locate(levels)
         table = knots.take(index, axis=1) - slopes.take(index, axis=1) * below
-        return _tabled(table, levels), totals.ravel()
+        return Tabled(table, int(levels[0])), totals.ravel()
 
     def cdfs(values: Array, numbers: Array) -> Callable[[int], Array]:
         index, below = locate(values)
@@ -147,7 +159,7 @@ def exact_cdfs(tiles: Tiles, dtype: np.dtype[Any]) -> tuple[Cdfs, Array]:
         least = levels[0]
         counts = tiles.histograms(lambda v: np.subtract(v, least, dtype=np.intp), len(levels))
         totals = counts.cumsum(axis=1, out=counts)[:, -1]
-        return _tabled(counts / np.maximum(totals, 1)[:, None], levels), totals
+        return Tabled(counts / np.maximum(totals, 1)[:, None], int(least)), totals
 
     # Too many levels for a table: all the tiles' pixels go in one sorted list.
     used = np.unique(tiles.values)
@@ -175,13 +187,17 @@ def exact_cdfs(tiles: Tiles, dtype: np.dtype[Any]) -> tuple[Cdfs, Array]:
     return cdfs, sizes
 
 
-def _tabled(table: Array, levels: Array) -> Cdfs:
-    def cdfs(values: Array, numbers: Array) -> Callable[[int], Array]:
-        index = values.astype(np.intp)
-        index += numbers * len(levels) - levels[0]
-        return lambda shift: _entries(table, shift, index)
+@dataclass(frozen=True)
+class Tabled:
+    """`Cdfs` from a table, with a row for each tile and a column for each level from `least`."""
 
-    return cdfs
+    table: Array
+    least: int
+
+    def __call__(self, values: Array, numbers: Array) -> Callable[[int], Array]:
+        index = values.astype(np.intp)
+        index += numbers * self.table.shape[1] - self.least
+        return lambda shift: _entries(self.table, shift, index)
 
 
 def _entries(table: Array, shift: int, index: Array) -> Array:

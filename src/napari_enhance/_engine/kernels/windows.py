@@ -6,7 +6,7 @@ that nobody reads.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -20,6 +20,8 @@ from napari_enhance._model.regions import Region, everything
 Array = NDArray[Any]
 Mask = NDArray[np.bool_]
 Shape = tuple[int, ...]
+# A ufunc or its like, two operands, and its `out`.
+Call = tuple[Callable[..., Any], Array, Array, Array]
 
 
 def checkpoint() -> None:
@@ -36,6 +38,11 @@ def full_size(size: Sequence[int], ndim: int) -> Shape:
 def valid_shape(shape: Shape, size: Shape) -> Shape:
     """How many whole windows fit along each axis."""
     return tuple(n - k + 1 for n, k in zip(shape, full_size(size, len(shape)), strict=True))
+
+
+def padded_shape(valid: Shape, size: Shape) -> Shape:
+    """The block in which that many whole windows fit."""
+    return tuple([n + k - 1 for n, k in zip(valid, full_size(size, len(valid)), strict=True)])
 
 
 @lru_cache(maxsize=256)
@@ -64,23 +71,30 @@ def shifted(padded: Array, offset: Sequence[int], valid: Shape) -> Array:
     return view
 
 
-def blocks(shape: Shape, size: Shape, limit: int) -> Iterator[tuple[Region, Region]]:
-    """Cut a padded array into blocks of about `limit` pixels: (what to read, what it gives).
+def block_sides(shape: Shape, size: Shape, limit: int) -> Shape:
+    """How many windows a block of about `limit` pixels of a padded array holds along each axis.
 
     Each cut goes where it adds the least halo, and no block is cut much thinner than its halo.
     """
+    halos = [k - 1 for k in full_size(size, len(shape))]
+    lengths = list(valid_shape(shape, size))
+    while math.prod(n + halo for n, halo in zip(lengths, halos, strict=True)) > limit:
+        axis = min(range(len(shape)), key=lambda a: (lengths[a] == 1, halos[a] / lengths[a]))
+        if lengths[axis] <= max(1, halos[axis] // 2):
+            break
+        lengths[axis] = -(-lengths[axis] // 2)
+    return tuple(lengths)
+
+
+def blocks(shape: Shape, size: Shape, limit: int) -> Iterator[tuple[Region, Region]]:
+    """Cut a padded array into such blocks: (what to read, what it gives)."""
     valid = valid_shape(shape, size)
     if math.prod(shape) <= limit:
         checkpoint()
         yield everything(shape), everything(valid)
         return
     halos = [k - 1 for k in full_size(size, len(shape))]
-    lengths = list(valid)
-    while math.prod(n + halo for n, halo in zip(lengths, halos, strict=True)) > limit:
-        axis = min(range(len(shape)), key=lambda a: (lengths[a] == 1, halos[a] / lengths[a]))
-        if lengths[axis] <= max(1, halos[axis] // 2):
-            break
-        lengths[axis] = -(-lengths[axis] // 2)
+    lengths = block_sides(shape, size, limit)
     for corner in product(*(range(0, n, step) for n, step in zip(valid, lengths, strict=True))):
         checkpoint()
         target = tuple(slice(at, at + n) for at, n in zip(corner, lengths, strict=True))

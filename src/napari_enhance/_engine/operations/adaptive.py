@@ -1,15 +1,16 @@
 """Contrast-limited adaptive histogram equalisation."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Unpack
 
 import numpy as np
 
 from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.kernels.tile_blending import Blend
 from napari_enhance._engine.kernels.tile_cdfs import Tiles, exact_cdfs, limited_cdfs
-from napari_enhance._engine.kernels.windows import checkpoint
 from napari_enhance._engine.operations.histogram import brightness, relit
 from napari_enhance._engine.options import PointOptions
 from napari_enhance._engine.parameters import Number, Numbers, PlaneSample
@@ -22,12 +23,8 @@ from napari_enhance._model.layout import SAMPLE
 from napari_enhance._model.regions import (
     Array,
     Region,
-    Shape,
     along,
-    cut,
-    everything,
     shape_of,
-    tile_shape,
 )
 
 _SIDE = Number(minimum=1, maximum=4096, whole=True, usual=(16, 512), unit="px")
@@ -119,15 +116,20 @@ class _Grid:
         return first, np.divide(past, gap, out=np.zeros(len(own)), where=gap > 0)
 
     def needs(self, part: slice) -> slice:
-        first, weights = self.place(np.array([part.start, part.stop - 1]))
-        tiles = int(first[1]) + 1 + bool(weights[1])
-        return slice(int(first[0]) * self.side, min(tiles * self.side, self.length))
+        return _tiles_behind(self, part.start, part.stop)
 
     def _centre(self, tiles: Array) -> Array:
         centres: Array = (
             tiles * self.side + np.minimum((tiles + 1) * self.side, self.length) - 1
         ) / 2
         return centres
+
+
+@lru_cache(maxsize=256)
+def _tiles_behind(grid: _Grid, start: int, stop: int) -> slice:
+    first, weights = grid.place(np.array([start, stop - 1]))
+    tiles = int(first[1]) + 1 + bool(weights[1])
+    return slice(int(first[0]) * grid.side, min(tiles * grid.side, grid.length))
 
 
 @dataclass(eq=False)
@@ -174,22 +176,13 @@ class _Clahe(Computation):
         rows, columns = planes + (rows - rows[0])[:, None] * across, columns - columns[0]
         levels, pixels = tile.crop(tiles.values), tile.crop(tile.values)
 
-        for strip in cut(everything(levels.shape), _strip_shape(levels.shape)):
-            checkpoint()
-            own, first = levels[strip], rows[strip[:-1]]
-            # Most strips lie within one row of tiles, and then one row of numbers serves.
-            numbers = (first.flat[0] if first.min() == first.max() else first) + columns[strip[-1]]
-            weights = (down[strip[-2], None], right[strip[-1]], across)
-            share = _blended(cdfs(own, numbers), *weights)
-            if not totals.all():
-                share /= _blended(_counted(totals, np.broadcast_to(numbers, own.shape)), *weights)
-            if own.dtype.kind == "f" and not (finite := np.isfinite(own)).all():
-                share = np.where(finite, share, np.clip(own, 0, 1))
+        blend = Blend(levels, rows, columns, down, right, across)
+        for strip, share in blend.shares(cdfs, totals, self.y.side * self.x.side):
             share *= self.hi - self.lo
             if self.lo:
                 share += self.lo
             if self.colour:
-                strip = along(strip, SAMPLE, 0, pixels.shape[SAMPLE])
+                own, strip = levels[strip], along(strip, SAMPLE, 0, pixels.shape[SAMPLE])
                 share = relit(pixels[strip], own, share, self.lo)
             yield strip, share
 
@@ -207,31 +200,3 @@ class _Clahe(Computation):
         planes = np.arange(math.prod(frames)).reshape(*frames, 1, 1) * (rows[-1] + 1) * across
         valid = None if valid is None else np.broadcast_to(valid, levels.shape)
         return Tiles(levels, valid, planes + rows[:, None] * across, columns), planes, across
-
-
-def _strip_shape(shape: Shape) -> Shape:
-    """So narrow that the tables of the tiles along a row stay in cache."""
-    return tile_shape((*shape[:-1], min(shape[-1], 1024)), 1 << 17, [1] * len(shape))
-
-
-def _blended(value_in: Callable[[int], Array], down: Array, right: Array, across: int) -> Array:
-    """Bilinear between a pixel's first tile and those right of it and below it."""
-
-    def row(shift: int) -> Array:
-        left = value_in(shift)
-        return _mixed(left, value_in(shift + 1), right) if right.any() else left
-
-    return _mixed(row(0), row(across), down) if down.any() else row(0)
-
-
-def _mixed(a: Array, b: Array, weight: Array) -> Array:
-    """In place, and exactly `a` where `b` equals it or has no weight."""
-    b -= a
-    b *= weight
-    b += a
-    return b
-
-
-def _counted(totals: Array, numbers: Array) -> Callable[[int], Array]:
-    """1 in tiles that have a histogram. An empty tile's weight goes to the others."""
-    return lambda shift: (totals > 0).astype(np.float64).take(numbers + shift, mode="clip")

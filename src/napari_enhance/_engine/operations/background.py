@@ -15,12 +15,13 @@ from napari_enhance._engine.operations.operands import widened
 from napari_enhance._engine.operations.windows import Blur, blurred, gaussian_window
 from napari_enhance._engine.options import MeasuredOptions
 from napari_enhance._engine.parameters import Flag, Number, PlaneSample
+from napari_enhance._engine.runner.borders import pad
 from napari_enhance._engine.runner.computations import Computation, Pixelwise, narrow_pixels
 from napari_enhance._engine.runner.rounding import as_float
 from napari_enhance._engine.runner.scan import Scan
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.tile import Tile
-from napari_enhance._engine.runner.window import MAX_SIDE, Window, pad
+from napari_enhance._engine.runner.window import MAX_SIDE, Window
 from napari_enhance._engine.statistics import scans
 from napari_enhance._engine.words import FormPlot, Words
 from napari_enhance._model.layout import SAMPLE

@@ -12,10 +12,11 @@ from napari_enhance._engine.kernels import shrinkage
 from napari_enhance._engine.operations.alignment import frame_axis
 from napari_enhance._engine.options import MeasuredOptions
 from napari_enhance._engine.parameters import Axis, Number
+from napari_enhance._engine.runner.borders import pad
 from napari_enhance._engine.runner.computations import Computation
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.tile import Tile
-from napari_enhance._engine.runner.window import grown, pad
+from napari_enhance._engine.runner.window import grown
 from napari_enhance._engine.statistics.noise import Noise
 from napari_enhance._engine.statistics.noise_sampling import Colour, noise_to_remove
 from napari_enhance._engine.words import FormPlot, Words

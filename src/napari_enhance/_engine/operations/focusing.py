@@ -8,11 +8,12 @@ import numpy as np
 from napari_enhance._engine.kernels.gaussian import gaussian, gaussian_radius
 from napari_enhance._engine.kernels.median import window_median
 from napari_enhance._engine.operations.windows import blurred
+from napari_enhance._engine.runner.borders import pad
 from napari_enhance._engine.runner.monitor import current
 from napari_enhance._engine.runner.reduction import Spans
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.tile import Tile
-from napari_enhance._engine.runner.window import grown, pad
+from napari_enhance._engine.runner.window import grown
 from napari_enhance._engine.statistics.frames import channel_index
 from napari_enhance._model.layout import CHANNEL, SAMPLE
 from napari_enhance._model.regions import Array, Region, Shape, along, everything, overlap

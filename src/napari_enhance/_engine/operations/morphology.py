@@ -8,10 +8,11 @@ from napari_enhance._engine.declaration import Family, Reach, operation
 from napari_enhance._engine.kernels.extremes import window_maximum, window_minimum
 from napari_enhance._engine.operations.windows import Footprint, SmoothingSize, footprint_mask
 from napari_enhance._engine.options import WindowOptions
+from napari_enhance._engine.runner.borders import pad
 from napari_enhance._engine.runner.computations import Computation, narrow_pixels
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.tile import Tile
-from napari_enhance._engine.runner.window import Window, bounded_window, pad, window_size
+from napari_enhance._engine.runner.window import Window, bounded_window, window_size
 from napari_enhance._model.regions import Array, Shape, along, everything, overlap, relative
 
 

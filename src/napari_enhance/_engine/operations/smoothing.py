@@ -1,13 +1,17 @@
 """Filters that smooth, or pick a value from each window."""
 
 import math
-from typing import Annotated, Unpack
+from functools import partial
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 
 from napari_enhance._engine.declaration import Family, Reach, operation
 from napari_enhance._engine.kernels.extremes import window_maximum, window_minimum
-from napari_enhance._engine.kernels.median import window_median
+from napari_enhance._engine.kernels.gaussian import BLOCK_PIXELS, bind_gaussian, can_bind
+from napari_enhance._engine.kernels.median import has_nan, window_median
+from napari_enhance._engine.kernels.median_networks import bind_network, network_pixels
+from napari_enhance._engine.kernels.sums import bind_rounded_mean
 from napari_enhance._engine.operations.windows import (
     Blur,
     Footprint,
@@ -21,9 +25,10 @@ from napari_enhance._engine.operations.windows import (
 )
 from napari_enhance._engine.options import WindowOptions
 from napari_enhance._engine.parameters import Level, PlaneSample
-from napari_enhance._engine.runner.computations import Computation, narrow_pixels
+from napari_enhance._engine.runner.computations import Computation, has_table, narrow_pixels
 from napari_enhance._engine.runner.rounding import as_float
 from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.sweep import Bound, swept
 from napari_enhance._engine.runner.tile import Tile
 from napari_enhance._engine.runner.window import Window, window_size
 from napari_enhance._engine.words import Words
@@ -31,6 +36,10 @@ from napari_enhance._model.errors import EnhanceError
 from napari_enhance._model.regions import Array, Shape
 
 MAX_MEDIAN = 255**2
+# The halo of a longer window would be too much of a block.
+_LONGEST_SWEPT_MEAN = 31
+# The network of a larger median has so much scratch that no block stays in cache.
+_MOST_SWEPT_MEDIAN = 49
 
 
 @operation(
@@ -79,7 +88,12 @@ def mean_filter(
         # A mean fits the image's type, and in that type the runner need not check that it does.
         return total.astype(padded.dtype, copy=False)
 
-    return Window(image, window, compute, pixels=narrow_pixels(image), bounded=True)
+    mean = Window(image, window, compute, pixels=narrow_pixels(image), bounded=True)
+    rounded = image.wanted is None or image.wanted.kind != "f"
+    narrow = has_table(image) and image.dtype.kind == "u"
+    if rounded and narrow and mask is None and max(window) <= _LONGEST_SWEPT_MEAN:
+        return swept(mean, partial(bind_rounded_mean, size=window), narrow_pixels(image) // 2)
+    return mean
 
 
 @operation(
@@ -108,7 +122,10 @@ def gaussian_filter(image: Source, *, sigma: Sigma, **_: Unpack[WindowOptions]) 
     [[5, 24, 40, 24, 5]]
     """
     sigmas, window = gaussian_window(image, sigma)
-    return Blur(image, window, lambda padded, _: blurred(padded, sigmas), bounded=True)
+    blur = Blur(image, window, lambda padded, _: blurred(padded, sigmas), bounded=True)
+    if can_bind(sigmas, image.dtype):
+        return swept(blur, partial(bind_gaussian, sigma=sigmas), BLOCK_PIXELS)
+    return blur
 
 
 def middle(lower: Array, upper: Array) -> Array:
@@ -160,14 +177,26 @@ def median_filter(
     """
     window = median_window(image, size)
     mask = footprint_mask(window, footprint)
-    return Window(
-        image,
-        window,
-        lambda padded, tile: middle(*window_median(padded, window, mask, tile.out)),
-        # Beyond 3 × 3 the kernel works in blocks, and sets itself up once for all those of a tile.
-        pixels=narrow_pixels(image) * (2 if 9 < math.prod(window) <= 49 else 1),
-        bounded=True,
-    )
+    chosen = np.ones(window, bool) if mask is None else mask
+
+    def compute(padded: Array, _: Tile) -> Array:
+        return middle(*window_median(padded, window, mask))
+
+    def bind(shape: Shape, dtype: np.dtype[Any]) -> Bound:
+        block, middles = bind_network(shape, dtype, chosen)
+
+        def run() -> Array | None:
+            if has_nan(block):
+                return None
+            found = middles()
+            return middle(found[0], found[-1])
+
+        return block, run
+
+    median = Window(image, window, compute, pixels=narrow_pixels(image), bounded=True)
+    if chosen.size > _MOST_SWEPT_MEDIAN:
+        return median
+    return swept(median, bind, network_pixels(chosen, image.dtype.itemsize))
 
 
 @operation(

@@ -11,9 +11,8 @@ from napari_enhance._engine.kernels.extremes import window_maximum
 from napari_enhance._engine.kernels.gaussian import gaussian, gaussian_radius, whole_products
 from napari_enhance._engine.kernels.sums import window_sum
 from napari_enhance._engine.parameters import Number, Numbers
-from napari_enhance._engine.runner.rounding import exact_float, limits
+from napari_enhance._engine.runner.rounding import exact_float
 from napari_enhance._engine.runner.source import Source
-from napari_enhance._engine.runner.tile import Tile
 from napari_enhance._engine.runner.window import MAX_SIDE, Window, bounded_window, per_axis
 from napari_enhance._engine.words import Words
 from napari_enhance._model.regions import Array, Shape
@@ -88,14 +87,6 @@ class Blur(Window):
         tile, lead = super().tile(shape), len(shape) - len(self.size)
         sides = zip(tile[lead:], self.size, strict=True)
         return (*tile[:lead], *(whole_products(n) if k > 1 else n for n, k in sides))
-
-    def fill(self, tile: Tile, out: Array) -> None:
-        # Hidden pixels and alpha are not held to the stated range.
-        held = tile.hidden is None and not self.source.layout.has_alpha
-        within = None
-        if self.bounded and held and tile.values.dtype.kind == "u":
-            within = 0, (self.source.stated or limits(tile.values.dtype))[1]
-        tile.target.store(self.compute(tile), out, within)
 
 
 def gaussian_window(

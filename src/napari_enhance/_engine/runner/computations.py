@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -11,6 +12,7 @@ import numpy as np
 from napari_enhance._engine.runner.arrays import Field
 from napari_enhance._engine.runner.lookup import look_up
 from napari_enhance._engine.runner.rounding import Target, as_float, limits
+from napari_enhance._engine.runner.threads import get_threads, is_serial
 from napari_enhance._engine.runner.tile import Tile
 from napari_enhance._model.layout import SAMPLE, Layout
 from napari_enhance._model.regions import (
@@ -23,6 +25,9 @@ from napari_enhance._model.regions import (
     shape_of,
     tile_shape,
 )
+
+# The tile of work that goes through it in parts, and so needs little scratch for a large one.
+LARGE_TILE = 1 << 21
 
 
 @dataclass(kw_only=True, eq=False)
@@ -62,6 +67,14 @@ class Computation:
 
     def tile(self, shape: Shape) -> Shape:
         return self.tile_of(shape, self.pixels)
+
+    def shared_tile(self, shape: Shape, least: int = 1 << 17) -> Shape:
+        """Large tiles need little Python, but each thread should get as many as the others."""
+        total, threads = math.prod(shape), 1 if is_serial() else get_threads()
+        count = threads * -(-total // (threads * self.pixels))
+        # A row more, or rounding down would leave a tile over.
+        share = max(least, total // max(count, 1) + shape[-1])
+        return self.tile_of(shape, min(self.pixels, share))
 
     def tiles(self, region: Region) -> list[Region]:
         whole = in_whole_cells(region, self.cells)
@@ -122,6 +135,9 @@ class Point(Computation):
     clips: Sequence[tuple[float, float] | None] | None = None
     _tables: dict[tuple[int, str], Array] = field(default_factory=dict, init=False)
 
+    def tile(self, shape: Shape) -> Shape:
+        return self.shared_tile(shape, 1 << 19)
+
     def apply(self, values: Array, channel: int) -> Array:
         curve = self.curves if callable(self.curves) else self.curves[channel]
         result = curve(values if self.stored else as_float(values))
@@ -165,20 +181,19 @@ class Point(Computation):
         first, last = limits(unsigned)
         if self.domain is not None and values.dtype.kind == "u":
             first, last = (min(max(end, first), last) for end in self.domain)
-        if (
-            values.dtype == np.uint16
-            and last > _SHORT_TABLE
-            and (table is None or len(table) <= last)
-        ):
+        top = None
+        short = table is None or len(table) <= last
+        if values.dtype == np.uint16 and last > _SHORT_TABLE and short:
             # Few images fill 16 bits, and most of a full table would be made for nothing.
-            last = min(last, max(first, _SHORT_TABLE, 2 ** int(values.max()).bit_length() - 1))
+            top = int(values.max())
+            last = min(last, max(first, _SHORT_TABLE, 2 ** top.bit_length() - 1))
         if table is None or len(table) <= int(last):
             levels = np.arange(int(first), int(last) + 1, dtype=unsigned).view(values.dtype)
             entries = finish(self.apply(levels, channel))
             table = self._tables[key] = np.concatenate(
                 [np.zeros(int(first), entries.dtype), entries]
             )
-        return look_up(table, values.view(unsigned), out)
+        return look_up(table, values.view(unsigned), out, top)
 
 
 class _Typed(Protocol):

@@ -55,7 +55,7 @@ class Target:
     def store(self, values: Array, out: Array, within: tuple[float, float] | None = None) -> None:
         """Write `values` to `out`, rounded half up and saturated. In integers, NaN is `low`.
 
-        Floats that are known to lie `within` two levels need not be looked at.
+        Values that are known to lie `within` two levels need not be looked at.
         """
         if self.dtype.kind == "f":
             if self.low > -math.inf or self.high < math.inf:
@@ -66,7 +66,10 @@ class Target:
             and self.dtype.kind != "b"
             and max(self.low, 0) <= within[0] <= within[1] <= min(self.high, 1 << 24)
         ):
-            np.add(values, _HALF, out=out, casting="unsafe")
+            if values.dtype.kind == "f":
+                np.add(values, _HALF, out=out, casting="unsafe")
+            else:
+                np.copyto(out, values, casting="unsafe")
         elif values.dtype.kind == "f":
             self._store_floats(values, out)
         else:

@@ -63,7 +63,7 @@ class Source:
                 f"{name} is {len(data.shape)}-D (shape {data.shape}); it needs at least 2 axes, "
                 "Y and X. A single row is image[None, :]."
             )
-        layout = Layout.of(tuple(int(n) for n in data.shape), options.get("axes"))
+        layout = Layout.of(data.shape, options.get("axes"))
         fields = {"image": Field(data, layout)}
         if hidden is not None:
             fields["hidden"] = Field(hidden, layout)

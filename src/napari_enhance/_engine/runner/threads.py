@@ -18,6 +18,7 @@ from napari_enhance._model.errors import EnhanceError
 
 T = TypeVar("T")
 _VARIABLE = "NAPARI_ENHANCE_THREADS"
+_CORES = os.cpu_count() or 1
 _limit: int | None = None
 
 
@@ -46,11 +47,19 @@ def get_threads() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
+def for_threads(pixels: int) -> int:
+    """How much to give each NumPy call, where `pixels` is best for two threads.
+
+    Each call takes the GIL for a moment, so more threads need longer calls.
+    """
+    return pixels * min(max((_limit or _CORES) // 2, 1), 4)
+
+
 @cache
 def _pool(pid: int) -> ThreadPoolExecutor:
     # One per process, since a forked child inherits none of the threads. The helpers of work that
     # rests stay where they are, so there is room for as many again.
-    return ThreadPoolExecutor(2 * (os.cpu_count() or 1), thread_name_prefix="napari-enhance")
+    return ThreadPoolExecutor(2 * _CORES, thread_name_prefix="napari-enhance")
 
 
 @cache
@@ -72,18 +81,27 @@ def _blas() -> Any:
 
 
 @cache
-def blas_architectures() -> set[str | None]:
-    """What NumPy's BLAS was built for. Other wheels bring their own, which may be much older."""
-    loaded, home = _blas().info(), str(Path(np.__file__).resolve().parent)
+def _numpys_blas() -> list[Any]:
+    """Other wheels bring their own, which may be much older, and which the engine never calls."""
+    loaded = [library for library in _blas().lib_controllers if library.user_api == "blas"]
     # A wheel keeps it in numpy.libs or numpy/.dylibs. Otherwise all packages share one.
-    own = [library for library in loaded if library["filepath"].startswith(home)]
-    return {library.get("architecture") for library in own or loaded}
+    home = str(Path(np.__file__).resolve().parent)
+    return [library for library in loaded if library.filepath.startswith(home)] or loaded
 
 
-def _hand_over_blas() -> None:
-    # threadpoolctl ignores every thread but the one that set a limit, until that leaves a `with`.
-    with _blas().limit():
-        pass
+@cache
+def blas_architectures() -> set[str | None]:
+    """What NumPy's BLAS was built for."""
+    return {getattr(library, "architecture", None) for library in _numpys_blas()}
+
+
+def _set_blas_threads(counts: Sequence[int]) -> None:
+    # Not through `limit`, which describes every library first, and takes a tenth of a small job.
+    for library, count in zip(_numpys_blas(), counts, strict=True):
+        library.set_num_threads(count)
+        # threadpoolctl would ignore every other thread from now on.
+        if hand_over := getattr(library, "clear_controlling_thread", None):
+            hand_over()
 
 
 class _Load:
@@ -92,7 +110,7 @@ class _Load:
     def __init__(self) -> None:
         self.count = 0
         self._lock = threading.Lock()
-        self._limiter: Any = None
+        self._own_counts: list[int] = []
         if hasattr(os, "register_at_fork"):
             # No other thread may be inside this lock, or threadpoolctl's, at a fork.
             os.register_at_fork(
@@ -106,8 +124,7 @@ class _Load:
         self._lock.release()
         before, self.count = self.count, min(1, getattr(_thread, "depth", 0))
         if before and not self.count:
-            self._limiter.restore_original_limits()
-            _hand_over_blas()
+            _set_blas_threads(self._own_counts)
 
     def __enter__(self) -> None:
         # A thread counts once, however deeply its calls nest.
@@ -116,8 +133,8 @@ class _Load:
             return
         with self._lock:
             if not self.count:
-                self._limiter = _blas().limit(limits=1, user_api="blas")
-                _hand_over_blas()
+                self._own_counts = [library.get_num_threads() for library in _numpys_blas()]
+                _set_blas_threads([1] * len(self._own_counts))
             self.count += 1
 
     def __exit__(self, *_: object) -> None:
@@ -127,8 +144,7 @@ class _Load:
         with self._lock:
             self.count -= 1
             if not self.count:
-                self._limiter.restore_original_limits()
-                _hand_over_blas()
+                _set_blas_threads(self._own_counts)
 
 
 _load = _Load()

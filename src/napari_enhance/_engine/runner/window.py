@@ -1,4 +1,4 @@
-"""Windows: the halo that a tile needs, and the border where the image ends."""
+"""Windows, and the halo that a tile needs."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from napari_enhance._engine.runner.borders import pad
 from napari_enhance._engine.runner.computations import Computation
+from napari_enhance._engine.runner.rounding import limits
 from napari_enhance._engine.runner.source import Source
-from napari_enhance._engine.runner.threads import get_threads
 from napari_enhance._engine.runner.tile import Tile
 from napari_enhance._model.errors import EnhanceError
 from napari_enhance._model.regions import (
@@ -19,7 +20,6 @@ from napari_enhance._model.regions import (
     Shape,
     everything,
     overlap,
-    relative,
     shape_of,
 )
 
@@ -68,34 +68,6 @@ def grown(region: Region, size: Shape) -> Region:
     return (*region[:lead], *(slice(s.start - n // 2, s.stop + (n - 1) // 2) for s, n in halos))
 
 
-def pad(block: Array, have: Region, want: Region, border: str) -> Array:
-    """A contiguous copy of `block`, extended from `have` to `want` by the border rule."""
-    if have == want:
-        return np.ascontiguousarray(block)
-    out = np.empty(shape_of(want), block.dtype)
-    inner = relative(have, want)
-    out[inner] = block
-    for dim, part in enumerate(inner):
-        length = part.stop - part.start
-        if length == out.shape[dim]:
-            continue
-        for start, stop in ((0, part.start), (part.stop, out.shape[dim])):
-            if start == stop:
-                continue
-            before, after = (slice(None),) * dim, inner[dim + 1 :]
-            edge = (*before, slice(start, stop), *after)
-            if border == "zero":
-                out[edge] = 0
-            elif border == "reflect":
-                index = (np.arange(start, stop) - part.start) % (2 * length)
-                index = np.minimum(index, 2 * length - 1 - index) + part.start
-                out[edge] = out[(*before, index, *after)]
-            else:
-                nearest = part.start if start == 0 else part.stop - 1
-                out[edge] = out[(*before, slice(nearest, nearest + 1), *after)]
-    return out
-
-
 @dataclass(eq=False)
 class Window(Computation):
     """`function(padded, tile)` gives the result for every pixel whose window lies in `padded`."""
@@ -122,14 +94,20 @@ class Window(Computation):
         return [1] * (ndim - len(sides)) + sides
 
     def tile(self, shape: Shape) -> Shape:
-        # Large tiles make long NumPy calls, but there should be one for each thread.
-        share = max(1 << 17, -(-math.prod(shape) // get_threads()))
-        return self.tile_of(shape, min(self.pixels, share))
+        return self.shared_tile(shape)
 
     def fill(self, tile: Tile, out: Array) -> None:
         if out.dtype == tile.values.dtype and out.strides[-1] == out.itemsize:
             tile.out = out
-        super().fill(tile, out)
+        tile.target.store(self.compute(tile), out, self.within(tile))
+
+    def within(self, tile: Tile) -> tuple[float, float] | None:
+        """Levels between which the tile's results are known to lie."""
+        # Hidden pixels and alpha are not held to the stated range.
+        held = tile.hidden is None and not self.source.layout.has_alpha
+        if self.bounded and held and tile.values.dtype.kind == "u":
+            return 0, (self.source.stated or limits(tile.values.dtype))[1]
+        return None
 
     def compute(self, tile: Tile) -> Array:
         want = grown(tile.region, self.size)

@@ -1,0 +1,74 @@
+"""Small windows, computed in blocks that stay in one core's cache.
+
+The Python around a tile costs as much as a small window's NumPy calls on a block that size. So
+tiles are large, and a kernel sets up its scratch and its calls once for all the blocks of one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from napari_enhance._engine.runner.borders import sweep
+from napari_enhance._engine.runner.computations import LARGE_TILE
+from napari_enhance._engine.runner.threads import for_threads
+from napari_enhance._engine.runner.tile import Tile
+from napari_enhance._engine.runner.window import Window, grown
+from napari_enhance._model.regions import Array, Region, Shape, relative, shape_of, tile_shape
+
+# A block to fill, and what then gives its whole windows; or None, if it cannot do those values.
+Bound: TypeAlias = tuple[Array, Callable[[], Array | None]]
+Bind: TypeAlias = Callable[[Shape, np.dtype[Any]], Bound]
+
+
+@dataclass(eq=False)
+class Sweep(Window):
+    """A window over Y and X whose `function` looks at `padded` alone.
+
+    `bind(shape, dtype)` gives the same results more quickly, for padded blocks of one shape.
+    """
+
+    bind: Bind
+    # The pixels of a block, for two threads.
+    block: int
+    pixels: int = field(default=LARGE_TILE, kw_only=True)
+
+    def fill(self, tile: Tile, out: Array) -> None:
+        within = self.within(tile)
+        for part, values in self._blocks(tile):
+            tile.target.store(values, out[part], within)
+
+    def clipped(self, tile: Tile) -> Array:
+        marks = np.empty(shape_of(tile.region), np.int8)
+        for part, values in self._blocks(tile):
+            marks[part] = tile.target.clipped(values)
+        return marks
+
+    def _blocks(self, tile: Tile) -> Iterator[tuple[Region, Array]]:
+        (height, width), extent = self.size, shape_of(tile.region)
+        least = [*[1] * (len(extent) - 2), min(2 * height - 2, 128), 4 * width]
+        sides = tile_shape(extent, for_threads(self.block), least)
+        shape = (*sides[:-2], sides[-2] + height - 1, sides[-1] + width - 1)
+        block, run = self.bind(shape, tile.values.dtype)
+        want = relative(grown(tile.region, self.size), tile.read)
+        for part in sweep(block, sides, tile.values, want, self.source.border):
+            values = run()
+            yield part, self._alone(tile, part) if values is None else values
+
+    def _alone(self, tile: Tile, part: Region) -> Array:
+        """One block, as any window computes a tile."""
+        spans = zip(part, tile.region, strict=True)
+        region = tuple(slice(s.start + t.start, s.stop + t.start) for s, t in spans)
+        read = self.needs(region)
+        values = tile.values[relative(read, tile.read)]
+        return self.compute(Tile(values, None, None, {}, read, region, tile.target))
+
+
+def swept(window: Window, bind: Bind, block: int) -> Window:
+    """The same window as a `Sweep`, if it can be one."""
+    if len(window.size) != 2 or window.source.border == "keep":
+        return window
+    return Sweep(window.source, window.size, window.function, bind, block, bounded=window.bounded)
