@@ -70,6 +70,24 @@ def test_gaussians_of_colour(rng, border, sigma):
         assert_array_equal(ne.gaussian_filter(image, **values), found)
 
 
+@pytest.mark.parametrize("gap", [False, True])
+def test_filters_made_of_gaussians(rng, gap):
+    image = rng.random((2, 70, 81), np.float32)
+    image[0, 40, 40] = np.nan if gap else 0
+
+    def blur(sigma):
+        total, weight = (
+            ndimage.gaussian_filter(one.astype(float), (0, *sigma), mode="nearest")
+            for one in (np.nan_to_num(image), np.isfinite(image))
+        )
+        return np.where(np.isnan(image), np.nan, total / weight)
+
+    sharp = ne.unsharp_mask(image, sigma=(1, 2), amount=0.7, dtype="float64")
+    assert_allclose(sharp, image + 0.7 * (image - blur((1, 2))), atol=1e-13)
+    band = ne.difference_of_gaussians(image, sigma=(1, 2), high_sigma=(3, 2), dtype="float64")
+    assert_allclose(band, blur((1, 2)) - blur((3, 2)), atol=1e-13)
+
+
 @pytest.mark.parametrize("spoilt", [np.nan, np.inf, -np.inf])
 def test_a_value_that_is_not_finite_changes_only_its_own_windows(rng, spoilt):
     image = rng.random((60, 70), np.float32)

@@ -54,8 +54,10 @@ def network_median(padded: Array, footprint: Mask) -> list[Array]:
 
 
 def network_pixels(footprint: Mask, itemsize: int) -> int:
-    """The block whose calls are just long enough for two threads."""
-    return _SHORTEST_ROW_BYTES // itemsize * math.prod(_tile_for(footprint))
+    """The smallest block whose calls are long enough for two threads."""
+    # A network of several planes has many rows, and gains more from the cache than it loses.
+    planes = math.prod(_tile_for(footprint))
+    return _SHORTEST_ROW_BYTES // itemsize * max(planes // 2, 1)
 
 
 def bind_network(

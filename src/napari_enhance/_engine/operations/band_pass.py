@@ -1,26 +1,30 @@
 """Keeping the detail between two sizes."""
 
 from collections.abc import Sequence
-from typing import Annotated, Unpack
+from typing import Annotated, Any, Unpack
+
+import numpy as np
 
 from napari_enhance._engine.declaration import Family, Reach, operation
-from napari_enhance._engine.kernels.gaussian import gaussian_radius
+from napari_enhance._engine.kernels.gaussian import bind_gaussian, gaussian_radius
 from napari_enhance._engine.operations.windows import (
     DEVIATION,
     Blur,
     Sigma,
     blurred,
     gaussian_window,
+    in_blocks,
 )
 from napari_enhance._engine.options import WindowOptions
 from napari_enhance._engine.parameters import Numbers
 from napari_enhance._engine.runner.computations import Computation
 from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.sweep import Bound
 from napari_enhance._engine.runner.tile import Tile
 from napari_enhance._engine.runner.window import per_axis
 from napari_enhance._engine.words import Words
 from napari_enhance._model.errors import EnhanceError
-from napari_enhance._model.regions import Array
+from napari_enhance._model.regions import Array, Shape
 
 
 @operation(
@@ -74,4 +78,15 @@ def difference_of_gaussians(
         result -= blurred(padded, wide)
         return result
 
-    return Blur(image, window, compute, dtype=image.float_dtype)
+    def bind(shape: Shape, dtype: np.dtype[Any]) -> Bound:
+        block, coarse = bind_gaussian(shape, dtype, wide)
+        middle, fine = bind_gaussian(block[inner].shape, dtype, narrow)
+
+        def run() -> Array | None:
+            middle[...] = block[inner]
+            result, lost = fine(), coarse()
+            return None if result is None or lost is None else np.subtract(result, lost, out=result)
+
+        return block, run
+
+    return in_blocks(Blur(image, window, compute, dtype=image.float_dtype), bind, narrow, wide)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Unpack
 import numpy as np
 
 from napari_enhance._engine.declaration import Family, Reach, operation
+from napari_enhance._engine.kernels.gaussian import bind_gaussian
 from napari_enhance._engine.operations.masks import (
     checked_mask,
     laplacian_mask,
@@ -18,6 +19,7 @@ from napari_enhance._engine.operations.windows import (
     Size,
     blurred,
     gaussian_window,
+    in_blocks,
     window_mean,
 )
 from napari_enhance._engine.options import WindowOptions
@@ -25,11 +27,12 @@ from napari_enhance._engine.parameters import Number, Numbers, NumberTable
 from napari_enhance._engine.runner.computations import Computation
 from napari_enhance._engine.runner.rounding import as_float
 from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.sweep import Bound
 from napari_enhance._engine.runner.tile import Tile
 from napari_enhance._engine.runner.window import Window, window_size
 from napari_enhance._engine.words import FormPlot, Words
 from napari_enhance._model.errors import EnhanceError
-from napari_enhance._model.regions import Array
+from napari_enhance._model.regions import Array, Shape
 
 Amount = Annotated[float, Number(usual=(0, 5))]
 Neighbors = Annotated[Literal[4, 8], Words("Neighbours", "{} neighbours")]
@@ -280,4 +283,18 @@ def unsharp_mask(
         result: Array = centre + amount * (centre - blurred(padded, sigmas))
         return result
 
-    return Blur(image, window, compute)
+    def bind(shape: Shape, dtype: np.dtype[Any]) -> Bound:
+        block, blur = bind_gaussian(shape, dtype, sigmas)
+        down, across = (n // 2 for n in window)
+        centre = block[..., down:-down, across:-across]
+
+        def run() -> Array | None:
+            if (result := blur()) is not None:
+                np.subtract(centre, result, out=result)
+                result *= amount
+                result += centre
+            return result
+
+        return block, run
+
+    return in_blocks(Blur(image, window, compute), bind, sigmas)

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_enhance._engine.declaration import Family, Reach, operation
 from napari_enhance._engine.kernels.extremes import window_maximum, window_minimum
-from napari_enhance._engine.kernels.gaussian import BLOCK_PIXELS, bind_gaussian, can_bind
+from napari_enhance._engine.kernels.gaussian import bind_gaussian
 from napari_enhance._engine.kernels.median import has_nan, window_median
 from napari_enhance._engine.kernels.median_networks import bind_network, network_pixels
 from napari_enhance._engine.kernels.sums import bind_rounded_mean
@@ -20,6 +20,7 @@ from napari_enhance._engine.operations.windows import (
     blurred,
     footprint_mask,
     gaussian_window,
+    in_blocks,
     window_mean,
     window_total,
 )
@@ -123,9 +124,7 @@ def gaussian_filter(image: Source, *, sigma: Sigma, **_: Unpack[WindowOptions]) 
     """
     sigmas, window = gaussian_window(image, sigma)
     blur = Blur(image, window, lambda padded, _: blurred(padded, sigmas), bounded=True)
-    if can_bind(sigmas, image.dtype):
-        return swept(blur, partial(bind_gaussian, sigma=sigmas), BLOCK_PIXELS)
-    return blur
+    return in_blocks(blur, partial(bind_gaussian, sigma=sigmas), sigmas)
 
 
 def middle(lower: Array, upper: Array) -> Array:

@@ -8,11 +8,18 @@ from typing import Annotated, Literal
 import numpy as np
 
 from napari_enhance._engine.kernels.extremes import window_maximum
-from napari_enhance._engine.kernels.gaussian import gaussian, gaussian_radius, whole_products
+from napari_enhance._engine.kernels.gaussian import (
+    BLOCK_PIXELS,
+    can_bind,
+    gaussian,
+    gaussian_radius,
+    whole_products,
+)
 from napari_enhance._engine.kernels.sums import window_sum
 from napari_enhance._engine.parameters import Number, Numbers
 from napari_enhance._engine.runner.rounding import exact_float
 from napari_enhance._engine.runner.source import Source
+from napari_enhance._engine.runner.sweep import Bind, swept
 from napari_enhance._engine.runner.window import MAX_SIDE, Window, bounded_window, per_axis
 from napari_enhance._engine.words import Words
 from napari_enhance._model.regions import Array, Shape
@@ -87,6 +94,12 @@ class Blur(Window):
         tile, lead = super().tile(shape), len(shape) - len(self.size)
         sides = zip(tile[lead:], self.size, strict=True)
         return (*tile[:lead], *(whole_products(n) if k > 1 else n for n, k in sides))
+
+
+def in_blocks(blur: Blur, bind: Bind, *sigmas: tuple[float, ...]) -> Window:
+    """The same as a `Sweep`, if `bind_gaussian` can do each of its blurs."""
+    possible = all(can_bind(sigma, blur.source.dtype) for sigma in sigmas)
+    return swept(blur, bind, BLOCK_PIXELS) if possible else blur
 
 
 def gaussian_window(

@@ -26,7 +26,7 @@ Bind: TypeAlias = Callable[[Shape, np.dtype[Any]], Bound]
 
 @dataclass(eq=False)
 class Sweep(Window):
-    """A window over Y and X whose `function` looks at `padded` alone.
+    """A window over Y and X whose `function` has no operands, and ignores the ROI.
 
     `bind(shape, dtype)` gives the same results more quickly, for padded blocks of one shape.
     """
@@ -71,4 +71,5 @@ def swept(window: Window, bind: Bind, block: int) -> Window:
     """The same window as a `Sweep`, if it can be one."""
     if len(window.size) != 2 or window.source.border == "keep":
         return window
-    return Sweep(window.source, window.size, window.function, bind, block, bounded=window.bounded)
+    own = window.source, window.size, window.function
+    return Sweep(*own, bind, block, dtype=window.dtype, bounded=window.bounded)
