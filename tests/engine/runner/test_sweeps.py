@@ -110,6 +110,15 @@ def test_a_value_that_is_not_finite_changes_only_its_own_windows(rng, spoilt):
     assert_array_equal(ne.median_filter(image, size=3), expected)
 
 
+def test_the_halos_of_small_frames_count_towards_a_block(monkeypatch):
+    monkeypatch.setattr(sweep, "for_threads", lambda _: 1 << 16)
+    job = OPERATIONS["gaussian_filter"].plan(np.zeros((3000, 4, 4), np.uint8), {"sigma": 10})
+    shapes, bind = [], job.computation.bind
+    job.computation.bind = lambda shape, dtype: shapes.append(shape) or bind(shape, dtype)
+    assert not job.compute().any()
+    assert 1 << 15 < np.prod(shapes[0]) <= 1 << 16
+
+
 def test_clipping_is_marked_in_every_block(rng):
     image = rng.integers(0, 512, (50, 60), np.uint16)
     job = OPERATIONS["median_filter"].plan(image, {"size": 3, "dtype": "uint8"})

@@ -76,10 +76,8 @@ def bind_network(
     block = scratch[0].reshape(plane)
     deals, gathers = list[tuple[Array, Array]](), list[tuple[Array, Array]]()
     if len(phases) > 1:
-        block, results = (
-            np.empty(shape, dtype),
-            np.empty((len(middles) // len(phases), *valid), dtype),
-        )
+        block = np.empty(shape, dtype)
+        results = np.empty((len(middles) // len(phases), *valid), dtype)
         for row, phase in zip(scratch, phases, strict=False):
             part = block[phase]
             deals.append((row.reshape(plane)[everything(part.shape)], part))

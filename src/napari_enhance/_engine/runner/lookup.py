@@ -15,6 +15,7 @@ from napari_enhance._model.regions import Array
 
 _RUN = 1 << 17
 _COUNTED_RUN = 1 << 18
+# One level above 255 in this many pixels shows that they will not fit in bytes.
 _GLIMPSE = 1 << 14
 # Below this many bytes, the table of pairs costs more than it saves.
 _FEWEST_PAIRED = 1 << 17

@@ -17,7 +17,15 @@ from napari_enhance._engine.runner.computations import LARGE_TILE
 from napari_enhance._engine.runner.threads import for_threads
 from napari_enhance._engine.runner.tile import Tile
 from napari_enhance._engine.runner.window import Window, grown
-from napari_enhance._model.regions import Array, Region, Shape, relative, shape_of, tile_shape
+from napari_enhance._model.regions import (
+    Array,
+    Region,
+    Shape,
+    everything,
+    relative,
+    shape_of,
+    tile_shape,
+)
 
 # A block to fill, and what then gives its whole windows; or None, if it cannot do those values.
 Bound: TypeAlias = tuple[Array, Callable[[], Array | None]]
@@ -48,15 +56,23 @@ class Sweep(Window):
         return marks
 
     def _blocks(self, tile: Tile) -> Iterator[tuple[Region, Array]]:
-        (height, width), extent = self.size, shape_of(tile.region)
-        least = [*[1] * (len(extent) - 2), min(2 * height - 2, 128), 4 * width]
-        sides = tile_shape(extent, for_threads(self.block), least)
-        shape = (*sides[:-2], sides[-2] + height - 1, sides[-1] + width - 1)
-        block, run = self.bind(shape, tile.values.dtype)
+        sides = self._sides(shape_of(tile.region))
+        block, run = self.bind(shape_of(grown(everything(sides), self.size)), tile.values.dtype)
         want = relative(grown(tile.region, self.size), tile.read)
         for part in sweep(block, sides, tile.values, want, self.source.border):
             values = run()
             yield part, self._alone(tile, part) if values is None else values
+
+    def _sides(self, extent: Shape) -> Shape:
+        (height, width), (rows, columns) = self.size, extent[-2:]
+        pixels = for_threads(self.block)
+        if rows * columns <= pixels:
+            # Small frames go several to a block, each with its own halo.
+            pixels = (
+                rows * columns * max(1, pixels // ((rows + height - 1) * (columns + width - 1)))
+            )
+        least = [*[1] * (len(extent) - 2), min(2 * height - 2, 128), 4 * width]
+        return tile_shape(extent, pixels, least)
 
     def _alone(self, tile: Tile, part: Region) -> Array:
         """One block, as any window computes a tile."""

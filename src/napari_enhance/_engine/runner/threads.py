@@ -18,7 +18,6 @@ from napari_enhance._model.errors import EnhanceError
 
 T = TypeVar("T")
 _VARIABLE = "NAPARI_ENHANCE_THREADS"
-_CORES = os.cpu_count() or 1
 _limit: int | None = None
 
 
@@ -52,14 +51,14 @@ def for_threads(pixels: int) -> int:
 
     Each call takes the GIL for a moment, so more threads need longer calls.
     """
-    return pixels * min(max((_limit or _CORES) // 2, 1), 4)
+    return pixels * min(max(get_threads() // 2, 1), 4)
 
 
 @cache
 def _pool(pid: int) -> ThreadPoolExecutor:
     # One per process, since a forked child inherits none of the threads. The helpers of work that
     # rests stay where they are, so there is room for as many again.
-    return ThreadPoolExecutor(2 * _CORES, thread_name_prefix="napari-enhance")
+    return ThreadPoolExecutor(2 * (os.cpu_count() or 1), thread_name_prefix="napari-enhance")
 
 
 @cache
