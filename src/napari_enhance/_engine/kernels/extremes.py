@@ -17,8 +17,9 @@ def window_maximum(padded: Array, size: Shape, footprint: Mask | None = None) ->
 
 
 def _extreme(pick: np.ufunc, padded: Array, size: Shape, footprint: Mask | None) -> Array:
-    values = np.ascontiguousarray(padded)
     if footprint is not None:
-        return slide_footprint(pick, values, footprint)
+        return slide_footprint(pick, np.ascontiguousarray(padded), footprint)
+    # Whole rows are long enough for a ufunc, even with gaps between them.
+    values = padded if padded.strides[-1] == padded.itemsize else np.ascontiguousarray(padded)
     result = slide_box(pick, values, size)
     return result.copy() if result is padded else result

@@ -176,7 +176,7 @@ def _banded_product(values: Array, taps: Array, out: Array) -> None:
 
 def _products(values: Array, taps: Array, out: Array) -> list[Call]:
     calls, done = list[Call](), 0
-    for rows in (_band_rows(len(taps)), PRODUCT_SIDE):
+    for rows in (_band_rows(len(taps), _order(out)), PRODUCT_SIDE):
         if count := (out.shape[-2] - done) // rows:
             band = _band(taps.tobytes(), rows, _order(out))
             runs = _runs(values[..., done:, :], count, rows, band.shape[1])
@@ -186,10 +186,12 @@ def _products(values: Array, taps: Array, out: Array) -> list[Call]:
 
 
 @cache
-def _band_rows(taps: int) -> int:
-    """OpenBLAS for AVX2 copies both factors for each product, which a taller band spreads out."""
-    copies = blas_architectures() & {"Haswell", "Zen"}
-    return PRODUCT_SIDE * (1 if not copies or taps < 30 else 2 if taps < 60 else 4)
+def _band_rows(taps: int, order: Literal["C", "F"]) -> int:
+    if blas_architectures() & {"Haswell", "Zen"}:
+        # OpenBLAS for AVX2 copies both factors for each product, which a taller band spreads out.
+        return PRODUCT_SIDE * (1 if taps < 30 else 2 if taps < 60 else 4)
+    # With AVX-512, the pass along X is a little quicker with a band twice as tall.
+    return PRODUCT_SIDE * (2 if order == "F" and taps > 16 else 1)
 
 
 @lru_cache(maxsize=64)

@@ -15,7 +15,7 @@ from napari_enhance._engine.operations.operands import widened
 from napari_enhance._engine.operations.windows import Blur, blurred, gaussian_window
 from napari_enhance._engine.options import MeasuredOptions
 from napari_enhance._engine.parameters import Flag, Number, PlaneSample
-from napari_enhance._engine.runner.borders import pad
+from napari_enhance._engine.runner.borders import with_border
 from napari_enhance._engine.runner.computations import Computation, Pixelwise, narrow_pixels
 from napari_enhance._engine.runner.rounding import as_float
 from napari_enhance._engine.runner.scan import Scan
@@ -47,8 +47,8 @@ def _opening(image: Source, size: int, light: bool) -> Window:
         for dim in (-2, -1):
             want = along(want, dim, want[dim].start - (size - 1) // 2, want[dim].stop + size // 2)
         have = overlap(want, (*want[:-2], *whole[-2:]))
-        halfway = first(padded, (size, size))[relative(have, want)]
-        return second(pad(halfway, have, want, "replicate"), (size, size))
+        halfway = with_border(first(padded, (size, size)), relative(have, want), "replicate")
+        return second(halfway, (size, size))
 
     return Window(image, (2 * size - 1,) * 2, compute, pixels=narrow_pixels(image))
 

@@ -8,7 +8,7 @@ from napari_enhance._engine.declaration import Family, Reach, operation
 from napari_enhance._engine.kernels.extremes import window_maximum, window_minimum
 from napari_enhance._engine.operations.windows import Footprint, SmoothingSize, footprint_mask
 from napari_enhance._engine.options import WindowOptions
-from napari_enhance._engine.runner.borders import pad
+from napari_enhance._engine.runner.borders import with_border
 from napari_enhance._engine.runner.computations import Computation, narrow_pixels
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.tile import Tile
@@ -28,8 +28,8 @@ def opened(image: Source, size: Shape, mask: Array | None = None, *, dark: bool 
         for dim, n in enumerate(size, -len(size)):
             want = along(want, dim, want[dim].start - (n - 1) // 2, want[dim].stop + n // 2)
         have = overlap(want, whole)
-        halfway = first(padded, size, mask)[relative(have, want)]
-        return second(pad(halfway, have, want, image.border), size, mirrored)
+        halfway = with_border(first(padded, size, mask), relative(have, want), image.border)
+        return second(halfway, size, mirrored)
 
     both = bounded_window("size", size, tuple(2 * n - 1 for n in size))
     return Window(image, both, compute, pixels=narrow_pixels(image), bounded=True)

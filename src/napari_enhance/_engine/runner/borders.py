@@ -21,6 +21,13 @@ def pad(block: Array, have: Region, want: Region, border: str) -> Array:
     return out
 
 
+def with_border(block: Array, inner: Region, border: str) -> Array:
+    """Overwrite what lies around `inner` by the border rule."""
+    for target, source in _copies(block, inner, border, 0)[1:]:
+        target[...] = source
+    return block
+
+
 def sweep(
     block: Array,
     sides: tuple[int, ...],
