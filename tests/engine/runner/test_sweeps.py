@@ -47,7 +47,9 @@ def test_medians(rng, border, size, shape):
 
 
 @pytest.mark.parametrize("border", MODES)
-@pytest.mark.parametrize("size", [(3, 3), (4, 4), (16, 17), (1, 6), (7, 1), (31, 31)], ids=str)
+@pytest.mark.parametrize(
+    "size", [(3, 3), (4, 4), (16, 17), (1, 6), (7, 1), (15, 15), (31, 31)], ids=str
+)
 @pytest.mark.parametrize("dtype", ["uint8", "uint16"])
 def test_means_of_blocks_that_need_sums_of_different_widths(border, size, dtype):
     tops = [0, 1, 15, 16, 28, 255] + [256, 4095, 4096, 7281, 65535] * (dtype == "uint16")

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from napari_enhance._engine.kernels.extremes import window_maximum
-from napari_enhance._engine.kernels.windows import Array, Call, Shape, checkpoint
+from napari_enhance._engine.kernels.windows import Array, Call, Shape, call_each, checkpoint
 from napari_enhance._engine.runner.threads import blas_architectures
 
 # Every product has sides that are multiples of this, as BLAS rounds ragged edges differently.
@@ -76,8 +76,7 @@ def bind_gaussian(
     result = out[..., : valid[0], : valid[1]]
 
     def compute() -> Array | None:
-        for product, band, values, target in calls:
-            product(band, values, out=target)
+        call_each(calls)
         # An infinity shows as NaN too, wherever the band's zeros have spread it.
         return None if dtype.kind == "f" and np.isnan(result.min()) else result
 
@@ -170,8 +169,7 @@ def _weigh_differences(values: Array, taps: Array, out: Array) -> None:
 
 
 def _banded_product(values: Array, taps: Array, out: Array) -> None:
-    for product, band, runs, target in _products(values, taps, out):
-        product(band, runs, out=target)
+    call_each(_products(values, taps, out))
 
 
 def _products(values: Array, taps: Array, out: Array) -> list[Call]:

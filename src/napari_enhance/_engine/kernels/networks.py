@@ -9,14 +9,13 @@ needs are dropped.
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import count
 
 import numpy as np
 
-from napari_enhance._engine.kernels.windows import Array, Call, Shape
+from napari_enhance._engine.kernels.windows import Array, Call, Shape, call_each
 
 # (node, shift). A shift packs its axes into one integer, so that shifts add and compare as numbers.
 Wire = tuple[int, int]
@@ -152,7 +151,8 @@ def _flattened(
 
 def run(calls: list[Call]) -> None:
     """Make the calls of a bound program."""
-    short = bool(calls) and calls[-1][3].nbytes < _SHORT_CALL_BYTES
-    with _SHORT_CALLS if short else nullcontext():
-        for pick, a, b, out in calls:
-            pick(a, b, out=out)
+    if calls and calls[-1][3].nbytes < _SHORT_CALL_BYTES:
+        with _SHORT_CALLS:
+            call_each(calls)
+    else:
+        call_each(calls)

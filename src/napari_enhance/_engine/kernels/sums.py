@@ -14,7 +14,15 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_enhance._engine.kernels.sliding import slide, slide_footprint
-from napari_enhance._engine.kernels.windows import Array, Call, Mask, Shape, unflatten, valid_shape
+from napari_enhance._engine.kernels.windows import (
+    Array,
+    Call,
+    Mask,
+    Shape,
+    call_each,
+    unflatten,
+    valid_shape,
+)
 
 
 def window_sum(
@@ -73,8 +81,7 @@ def bind_rounded_mean(
         # One level more leaves room to round. All peaks of one bit length share their types.
         peak = 1 << int(block.max()).bit_length()
         calls, means = bound(_accumulator(dtype, size[0], peak), _accumulator(dtype, count, peak))
-        for call, a, b, out in calls:
-            call(a, b, out=out)
+        call_each(calls)
         return means
 
     return block, compute
@@ -82,16 +89,25 @@ def bind_rounded_mean(
 
 def _doubled(calls: list[Call], values: Array, length: int, step: int, spare: list[Array]) -> Array:
     """Add the calls that sum `length` flat values, `step` apart, as `slide` does by doubling."""
+    free = [row for row in spare if not np.may_share_memory(row, values)]
+
+    def joined(runs: Array, gap: int) -> Array:
+        out = _scratch(free, runs, values.dtype, len(runs) - gap * step)
+        calls.append((np.add, runs[: len(out)], runs[gap * step :], out))
+        return out
+
+    # Two runs of 8 that share a value make 15 in fewer passes. A sum may wrap on the way.
+    overlaps = length >= 15 and (length + 1).bit_count() == 1
     runs, span = values, 1
-    for digit in f"{length:b}"[1:]:
-        free = [row for row in spare if not np.may_share_memory(row, values)]
-        out = _scratch(free, runs, values.dtype, len(runs) - span * step)
-        calls.append((np.add, runs[: len(out)], runs[span * step :], out))
-        runs, span = out, 2 * span
+    for digit in f"{(length + 1) // 2 if overlaps else length:b}"[1:]:
+        runs, span = joined(runs, span), 2 * span
         if digit == "1":
             runs = runs[:-step]
             calls.append((np.add, runs, values[span * step :], runs))
             span += 1
+    if overlaps:
+        runs = joined(runs, span - 1)
+        calls.append((np.subtract, runs, values[(span - 1) * step :][: len(runs)], runs))
     return runs
 
 

@@ -29,6 +29,11 @@ def checkpoint() -> None:
     current().check()
 
 
+def call_each(calls: list[Call]) -> None:
+    for call, a, b, out in calls:
+        call(a, b, out=out)
+
+
 def full_size(size: Sequence[int], ndim: int) -> Shape:
     """The window with a length of 1 for each batch axis."""
     return (1,) * (ndim - len(size)) + tuple(size)

@@ -49,16 +49,19 @@ def sweep(
             first, stop = max(start, 0), min(start + width, length)
             steps.append((slice(at, at + side), slice(first, stop), (first - start, stop - start)))
         axes.append(steps)
-    check, fills = current().check, dict[object, _Copies]()
+    # All at once: between blocks the interpreter is out of the cache, and holds the GIL for longer.
+    fills, blocks = dict[object, _Copies](), list[tuple[Region, _Copies]]()
     for step in product(*axes):
-        check()
         windows, source, ends = zip(*step, strict=True)
         if ends not in fills:
             fills[ends] = _copies(block, tuple([slice(*pair) for pair in ends]), border, 0)
         (inner, _), *edges = fills[ends]
-        inner[...] = values[source]
-        for target, edge in edges:
-            target[...] = edge
+        blocks.append((windows, [(inner, values[source]), *edges]))
+    check = current().check
+    for windows, copies in blocks:
+        check()
+        for target, pixels in copies:
+            target[...] = pixels
         yield windows
 
 
