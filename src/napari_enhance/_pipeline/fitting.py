@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -66,7 +67,13 @@ def history_of(image: Any) -> tuple[Step, ...]:
 
 
 def _type_of(image: ImageFile) -> str:
-    return str(np.dtype(image.data.dtype).name)
+    return _name_of(np.dtype(image.data.dtype))
+
+
+@cache
+def _name_of(dtype: np.dtype[Any]) -> str:
+    # NumPy works a type's name out anew each time, in Python.
+    return str(dtype.name)
 
 
 def introduced(
