@@ -24,6 +24,7 @@ from napari_enhance._engine.kernels.windows import (
     valid_shape,
 )
 from napari_enhance._engine.runner.computations import has_table
+from napari_enhance._engine.runner.rounding import has_nan
 
 _MOST_NETWORK_FRAMES = 64
 _SORTED_AT_ONCE = 1 << 20
@@ -131,10 +132,6 @@ def _frames_program(count: int) -> Program:
     network = Network(count)
     ordered = network.sort([(frame, 0) for frame in range(count)])
     return network.compile([ordered[(count - 1) // 2], ordered[count // 2]])
-
-
-def has_nan(values: Array) -> bool:
-    return values.dtype.kind == "f" and bool(np.isnan(values.min()))
 
 
 def _row_middles(rows: Array) -> tuple[Array, Array]:

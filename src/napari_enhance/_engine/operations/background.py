@@ -8,15 +8,14 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from napari_enhance._engine.declaration import Family, Reach, operation
-from napari_enhance._engine.kernels.extremes import window_maximum, window_minimum
 from napari_enhance._engine.kernels.robust_surface import RobustSurface
 from napari_enhance._engine.kernels.rolling_ball import Ball
+from napari_enhance._engine.operations.morphology import opened
 from napari_enhance._engine.operations.operands import widened
 from napari_enhance._engine.operations.windows import Blur, blurred, gaussian_window
 from napari_enhance._engine.options import MeasuredOptions
 from napari_enhance._engine.parameters import Flag, Number, PlaneSample
-from napari_enhance._engine.runner.borders import with_border
-from napari_enhance._engine.runner.computations import Computation, Pixelwise, narrow_pixels
+from napari_enhance._engine.runner.computations import Computation, Pixelwise
 from napari_enhance._engine.runner.rounding import as_float
 from napari_enhance._engine.runner.scan import Scan
 from napari_enhance._engine.runner.source import Source
@@ -30,27 +29,9 @@ from napari_enhance._model.regions import (
     Region,
     Shape,
     along,
-    everything,
-    overlap,
     relative,
     shape_of,
 )
-
-
-def _opening(image: Source, size: int, light: bool) -> Window:
-    first, second = (window_maximum, window_minimum) if light else (window_minimum, window_maximum)
-    whole = everything(image.layout.extent)
-
-    def compute(padded: Array, tile: Tile) -> Array:
-        # The second window is the first one mirrored, and it sees only pixels of the image.
-        want = tile.region
-        for dim in (-2, -1):
-            want = along(want, dim, want[dim].start - (size - 1) // 2, want[dim].stop + size // 2)
-        have = overlap(want, (*want[:-2], *whole[-2:]))
-        halfway = with_border(first(padded, (size, size)), relative(have, want), "replicate")
-        return second(halfway, (size, size))
-
-    return Window(image, (2 * size - 1,) * 2, compute, pixels=narrow_pixels(image))
 
 
 @dataclass(eq=False)
@@ -246,7 +227,8 @@ def subtract_background(
         # The bottom of the noise lies near 0 in a dim corner, which would then blaze.
         estimate = _binned(image, RobustSurface.of(size, rounds=0), light_background)
     elif method == "opening":
-        estimate = _opening(image, size, light_background)
+        # Corrected pixels, unlike the opening itself, may lie outside the image's levels.
+        estimate = replace(opened(image, (size, size), dark=light_background), bounded=False)
     else:
         kernel = RobustSurface.of(size) if method == "robust" else Ball.of(size / 2)
         estimate = _binned(image, kernel, light_background)

@@ -9,7 +9,7 @@ import numpy as np
 from napari_enhance._engine.declaration import Family, Reach, operation
 from napari_enhance._engine.kernels.extremes import window_maximum, window_minimum
 from napari_enhance._engine.kernels.gaussian import bind_gaussian
-from napari_enhance._engine.kernels.median import has_nan, window_median
+from napari_enhance._engine.kernels.median import window_median
 from napari_enhance._engine.kernels.median_networks import bind_network, network_pixels
 from napari_enhance._engine.kernels.sums import bind_rounded_mean
 from napari_enhance._engine.operations.windows import (
@@ -27,7 +27,7 @@ from napari_enhance._engine.operations.windows import (
 from napari_enhance._engine.options import WindowOptions
 from napari_enhance._engine.parameters import Level, PlaneSample
 from napari_enhance._engine.runner.computations import Computation, has_table, narrow_pixels
-from napari_enhance._engine.runner.rounding import as_float
+from napari_enhance._engine.runner.rounding import as_float, has_nan
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.sweep import Bound, swept
 from napari_enhance._engine.runner.tile import Tile

@@ -17,7 +17,7 @@ from napari_enhance._engine.kernels.gaussian import (
 )
 from napari_enhance._engine.kernels.sums import window_sum
 from napari_enhance._engine.parameters import Number, Numbers
-from napari_enhance._engine.runner.rounding import exact_float
+from napari_enhance._engine.runner.rounding import exact_float, has_nan
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.sweep import Bind, swept
 from napari_enhance._engine.runner.window import MAX_SIDE, Window, bounded_window, per_axis
@@ -59,7 +59,7 @@ def footprint_mask(size: Shape, footprint: Footprint) -> Array | None:
 
 def missing(padded: Array) -> Array | None:
     """Where the values are NaN, or None if none is."""
-    return np.isnan(padded) if padded.dtype.kind == "f" and np.isnan(padded.min()) else None
+    return np.isnan(padded) if has_nan(padded) else None
 
 
 def window_total(

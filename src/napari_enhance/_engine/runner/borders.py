@@ -15,15 +15,14 @@ def pad(block: Array, have: Region, want: Region, border: str) -> Array:
     """A contiguous copy of `block`, extended from `have` to `want` by the border rule."""
     if have == want:
         return np.ascontiguousarray(block)
-    out = np.empty(shape_of(want), block.dtype)
-    for target, source in _copies(out, relative(have, want), border, block):
-        target[...] = source
-    return out
+    out, inner = np.empty(shape_of(want), block.dtype), relative(have, want)
+    out[inner] = block
+    return with_border(out, inner, border)
 
 
 def with_border(block: Array, inner: Region, border: str) -> Array:
     """Overwrite what lies around `inner` by the border rule."""
-    for target, source in _copies(block, inner, border, 0)[1:]:
+    for target, source in _border_copies(block, inner, border):
         target[...] = source
     return block
 
@@ -50,13 +49,14 @@ def sweep(
             steps.append((slice(at, at + side), slice(first, stop), (first - start, stop - start)))
         axes.append(steps)
     # All at once: between blocks the interpreter is out of the cache, and holds the GIL for longer.
-    fills, blocks = dict[object, _Copies](), list[tuple[Region, _Copies]]()
+    fills, blocks = dict[object, tuple[Array, _Copies]](), list[tuple[Region, _Copies]]()
     for step in product(*axes):
         windows, source, ends = zip(*step, strict=True)
         if ends not in fills:
-            fills[ends] = _copies(block, tuple([slice(*pair) for pair in ends]), border, 0)
-        (inner, _), *edges = fills[ends]
-        blocks.append((windows, [(inner, values[source]), *edges]))
+            inner = tuple([slice(*pair) for pair in ends])
+            fills[ends] = block[inner], _border_copies(block, inner, border)
+        middle, edges = fills[ends]
+        blocks.append((windows, [(middle, values[source]), *edges]))
     check = current().check
     for windows, copies in blocks:
         check()
@@ -65,9 +65,9 @@ def sweep(
         yield windows
 
 
-def _copies(out: Array, inner: Region, border: str, values: Array | int) -> _Copies:
-    """The copies that fill `out`, in order: `values` to `inner`, and from there to the border."""
-    copies: _Copies = [(out[inner], values)]
+def _border_copies(out: Array, inner: Region, border: str) -> _Copies:
+    """The copies that fill what lies around `inner`, in order."""
+    copies: _Copies = []
     for dim, part in enumerate(inner):
         low, high, length = part.start, part.stop, out.shape[dim]
         if high - low == length:

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_enhance._engine.runner.arrays import Field
 from napari_enhance._engine.runner.lookup import look_up
-from napari_enhance._engine.runner.rounding import Target, as_float, limits
+from napari_enhance._engine.runner.rounding import Target, as_float, has_nan, limits
 from napari_enhance._engine.runner.threads import get_threads, is_serial
 from napari_enhance._engine.runner.tile import Tile
 from napari_enhance._model.layout import SAMPLE, Layout
@@ -141,7 +141,7 @@ class Point(Computation):
     def apply(self, values: Array, channel: int) -> Array:
         curve = self.curves if callable(self.curves) else self.curves[channel]
         result = curve(values if self.stored else as_float(values))
-        if values.dtype.kind == "f" and result.dtype.kind != "b" and np.isnan(values.min()):
+        if result.dtype.kind != "b" and has_nan(values):
             result = np.where(np.isnan(values), np.nan, result)
         return result
 

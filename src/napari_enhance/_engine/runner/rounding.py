@@ -35,6 +35,10 @@ def as_float(values: Array) -> Array:
     return values.astype(exact_float(values.dtype), copy=False)
 
 
+def has_nan(values: Array) -> bool:
+    return values.dtype.kind == "f" and bool(np.isnan(values.min()))
+
+
 @dataclass(frozen=True)
 class Target:
     """A result type, and the values at which the result saturates."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_enhance._engine.runner.borders import pad
 from napari_enhance._engine.runner.computations import Computation
-from napari_enhance._engine.runner.rounding import limits
+from napari_enhance._engine.runner.rounding import has_nan, limits
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.tile import Tile
 from napari_enhance._model.errors import EnhanceError
@@ -112,7 +112,7 @@ class Window(Computation):
     def compute(self, tile: Tile) -> Array:
         want = grown(tile.region, self.size)
         padded = pad(tile.values, tile.read, want, self.source.border)
-        gaps = padded.dtype.kind == "f" and np.isnan(padded.min())
+        gaps = has_nan(padded)
         result = self.function(padded, tile)
         if self.source.border != "keep" and not gaps:
             return result
