@@ -6,7 +6,7 @@ from napari_enhance._io.note import SEAL, recipes_behind
 from napari_enhance._io.numbered import read_stack
 from napari_enhance._io.ome_zarr.stores import is_zarr
 from napari_enhance._io.reading import read_image
-from napari_enhance._io.writing import check_writable, write_image, write_sealed
+from napari_enhance._io.writing import check_writable, write_image, writing_sealed
 from napari_enhance._model.image import ImageFile
 from napari_enhance._model.units import unit_symbol
 
@@ -24,5 +24,5 @@ __all__ = [
     "remove_abandoned",
     "unit_symbol",
     "write_image",
-    "write_sealed",
+    "writing_sealed",
 ]

@@ -109,12 +109,16 @@ def write_image(
         _check_depth(described.data, bit_depth)
     # The image may have been changed since a batch sealed it.
     origin = described.origin and {k: v for k, v in described.origin.items() if k != SEAL}
-    write_sealed(path, replace(described, origin=origin), overwrite)
-    return path
+    with writing_sealed(path, replace(described, origin=origin), overwrite):
+        return path
 
 
-def write_sealed(path: Path, image: ImageFile, overwrite: bool) -> None:
-    """Write an image just as it is described, with the seal by which a batch knows its own."""
+@contextmanager
+def writing_sealed(path: Path, image: ImageFile, overwrite: bool) -> Iterator[None]:
+    """Write an image just as it is described, with the seal by which a batch knows its own.
+
+    It gets its name when the block ends without an error.
+    """
     check_writable(path, image)
     with naming_output(path):
         if image.data.nbytes > LARGE_BYTES:
@@ -122,6 +126,7 @@ def write_sealed(path: Path, image: ImageFile, overwrite: bool) -> None:
         with atomic.replacing(path.absolute(), overwrite) as partial:
             current().report("Writing", 0)
             writer_of(path).write(partial, image)
+            yield
             current().check()
 
 

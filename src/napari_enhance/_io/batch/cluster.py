@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,8 +24,11 @@ class Cluster:
         self._work = client.submit(pickle.loads, pickled_work, pure=False)
         self.threads = max(1, sum(client.nthreads().values()))
 
-    def attempt(self, task: Task) -> FileReport | None:
-        """`None` if the image is not small."""
+    def attempt(self, tasks: Sequence[Task]) -> Generator[FileReport | None]:
+        """`None` for an image that is not small."""
+        return (self._on_a_worker(task) for task in tasks)
+
+    def _on_a_worker(self, task: Task) -> FileReport | None:
         source, target = task.source.path, task.target
         # Workers have working folders of their own.
         whole = Task(replace(task.source, path=source.absolute()), target.absolute())
@@ -48,4 +52,5 @@ def _attempt(work: Work, pickled_task: bytes) -> FileReport | None:
         text = f"{task.source.path}: A worker cannot see the folder {task.target.parent}."
         return FileReport(task.source.path, task.target, "failed", text)
     with serial():
-        return work.attempt_small(task, _SMALL_PIXELS)
+        (report,) = work.attempt_small([task], _SMALL_PIXELS)
+    return report

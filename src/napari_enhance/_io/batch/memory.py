@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 import numpy as np
 import psutil
@@ -58,6 +58,9 @@ class Room:
         self._reading, self._working = Budget(free // 8), Budget(free // 4)
         # How many helper processes another quarter holds.
         self.helpers = free // 4 // _HELPER_BYTES
+
+    def for_pixels(self, count: int) -> AbstractContextManager[None]:
+        return self._working.taking(count * _BYTES_PER_PIXEL)
 
     @contextmanager
     def holding(self, read: Callable[[], ImageFile], file_bytes: int) -> Iterator[ImageFile]:

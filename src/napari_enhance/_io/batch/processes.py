@@ -13,7 +13,8 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Generator, Sequence
+from contextlib import closing, suppress
 from typing import IO, Any
 
 from napari_enhance._engine.runner.monitor import Monitor, watch
@@ -27,7 +28,6 @@ _START = (
     f"from {__name__} import serve; serve()"
 )
 _ENDED = (OSError, EOFError, ValueError, pickle.UnpicklingError)
-_SMALL_PIXELS = 1 << 22
 _GRACE_SECONDS = 5
 
 
@@ -54,12 +54,16 @@ class Helper:
             _send(self._asked, pickled_work)
             self.ready = pickle.load(self._answered)
 
-    def attempt(self, task: Task) -> FileReport | None:
-        """`None` if the image is not small, or the helper has gone."""
-        if not self.ready:
-            return None
+    def attempt(self, tasks: Sequence[Task]) -> Generator[FileReport | None]:
+        """`None` for an image that is not small, and once the helper has gone."""
+        if self.ready:
+            with suppress(*_ENDED):  # the answer is missed too
+                _send(self._asked, tasks)
+        for task in tasks:
+            yield self._answer(task) if self.ready else None
+
+    def _answer(self, task: Task) -> FileReport | None:
         try:
-            _send(self._asked, task)
             outcome: FileReport | None = pickle.load(self._answered)
         except _ENDED:
             self.ready = False
@@ -94,7 +98,7 @@ def serve() -> None:
     """The helper's side."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must stay out of the answers
-    monitor, tasks = Monitor(), queue.SimpleQueue[Task | None]()
+    monitor, tasks = Monitor(), queue.SimpleQueue[Sequence[Task] | None]()
     for ending in (signal.SIGINT, signal.SIGTERM):  # the batch decides when to stop
         signal.signal(ending, signal.SIG_IGN)
     work: Work = pickle.loads(pickle.load(sys.stdin.buffer))
@@ -109,6 +113,8 @@ def serve() -> None:
     threading.Thread(target=listen, daemon=True).start()
     with watch(monitor), suppress(Cancelled, OSError):
         _send(answers, True)
-        while task := tasks.get():
-            _send(answers, work.attempt_small(task, _SMALL_PIXELS))
+        while handful := tasks.get():
+            with closing(work.attempt_small(handful)) as outcomes:
+                for outcome in outcomes:
+                    _send(answers, outcome)
     os._exit(0)  # nothing is left to tidy, and the listener may hold the input's lock

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Callable, Generator
-from contextlib import suppress
+import time
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from napari_enhance._engine.runner.monitor import Monitor, current, watch
@@ -17,16 +19,19 @@ from napari_enhance._io.batch.cluster import Cluster
 from napari_enhance._io.batch.memory import Room
 from napari_enhance._io.batch.outcomes import FileReport
 from napari_enhance._io.batch.processes import Helper
+from napari_enhance._io.batch.stages import HELD_PIXELS
 from napari_enhance._io.batch.targets import Task
-from napari_enhance._io.batch.work import Work, file_bytes
+from napari_enhance._io.batch.work import SMALL_PIXELS, Work, file_bytes
 
 _PATIENCE_SECONDS = 0.05
 # A helper takes about as long to start as so many small files take to do.
 _FILES_PER_HELPER = 100
 _SMALL_FILE_BYTES = 2**22
 _MOST_HELPERS, _MOST_LANES = 16, 256
-# Tries a task somewhere else, and gives `None` if it is not for there.
-Elsewhere = Callable[[Task], FileReport | None]
+# Small files go in handfuls, which are short so that progress shows and Cancel wastes little.
+_HANDFUL_FILES, _HANDFUL_SECONDS = 32, 0.25
+# Tries tasks in a quicker way, and gives `None` for each that is not for it.
+Shortcut = Callable[[Sequence[Task]], Generator[FileReport | None]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +77,7 @@ class _Lanes:
         self._watched: tuple[int, Monitor] = 0, Monitor()
         self._threads: list[threading.Thread] = []
         self._helpers: list[Helper] = []
+        self._largest_handful = 1
 
     def outcome(self, index: int, monitor: Monitor) -> FileReport:
         self._watched = index, monitor
@@ -119,32 +125,51 @@ class _Lanes:
         wanted = min(cores - 1, count // _FILES_PER_HELPER, _MOST_HELPERS, self._room.helpers)
         sizes = sorted(file_bytes(task.source) for task in self._tasks[:: 1 + count // 20])
         small = sizes[len(sizes) // 2] < _SMALL_FILE_BYTES and not getattr(sys, "frozen", False)
+        if wanted and small and not self._work.lazy:
+            self._largest_handful = _HANDFUL_FILES
         helped: list[Callable[[], None]] = []
         if wanted and small and (pickled := self._work.pickled()):
             with suppress(OSError):  # then threads do it all
                 for _ in range(wanted):
                     self._helpers.append(Helper())
                     helped.append(partial(self._with_helper, self._helpers[-1], pickled))
-        return helped + [self._drain] * min(cores + 1 - len(helped), count)
+        return helped + [partial(self._drain, self._here)] * min(cores + 1 - len(helped), count)
 
     def _with_helper(self, helper: Helper, pickled_work: bytes) -> None:
         helper.start(pickled_work)
         self._drain(helper.attempt)
 
-    def _drain(self, elsewhere: Elsewhere = lambda task: None) -> None:
+    def _here(self, tasks: Sequence[Task]) -> Generator[FileReport | None]:
+        outcomes: list[FileReport | None] = [None]
+        if len(tasks) > 1:
+            # All of them first: an image that is not small will wait for this room.
+            with self._room.for_pixels(HELD_PIXELS + SMALL_PIXELS):
+                outcomes = list(self._work.attempt_small(tasks))
+        yield from outcomes
+
+    def _drain(self, shortcut: Shortcut) -> None:
+        count = 1
         while not self._stop.is_set():
             with self._changed:
-                index = next(self._queue, None)
-            if index is None:
+                handful = list(islice(self._queue, count))
+            start = time.perf_counter()
+            if not (handful and self._attempt(handful, shortcut)):
                 return
-            task = self._tasks[index]
-            try:
-                with watch(Monitor(partial(self._report, index), self._stop)):
-                    ended = elsewhere(task) or self._work.attempt(task, self._room)
-            except BaseException as error:  # it is raised on the thread that waits
-                self._finish(index, error)
-            else:
+            each = max(time.perf_counter() - start, 1e-6) / len(handful)
+            count = max(1, min(int(_HANDFUL_SECONDS / each), self._largest_handful))
+
+    def _attempt(self, handful: list[int], shortcut: Shortcut) -> bool:
+        """Whether the batch can go on."""
+        with closing(shortcut([self._tasks[index] for index in handful])) as outcomes:
+            for index in handful:
+                try:
+                    with watch(Monitor(partial(self._report, index), self._stop)):
+                        ended = next(outcomes) or self._work.attempt(self._tasks[index], self._room)
+                except BaseException as error:  # it is raised on the thread that waits
+                    self._finish(index, error)
+                    return False
                 self._finish(index, ended)
+        return True
 
     def _finish(self, index: int, ended: FileReport | BaseException) -> None:
         with self._changed:

@@ -6,21 +6,22 @@ import hashlib
 import json
 import os
 import pickle
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from napari_enhance._engine.runner.monitor import current
-from napari_enhance._io import SEAL, ImageFile, read_image, recipes_behind, write_sealed
+from napari_enhance._io import SEAL, ImageFile, read_image, recipes_behind, writing_sealed
 from napari_enhance._io.batch.digests import digest_of_array, digest_of_files
 from napari_enhance._io.batch.memory import Room
 from napari_enhance._io.batch.outcomes import FileReport, failure_text
 from napari_enhance._io.batch.sources import Source
+from napari_enhance._io.batch.stages import Stages, together
 from napari_enhance._io.batch.targets import Task
 from napari_enhance._io.lazy import LARGE_BYTES
 from napari_enhance._model.errors import Cancelled, EnhanceError, RangeError, collected_warnings
@@ -28,7 +29,9 @@ from napari_enhance._model.image import depth_suits, stated_range
 from napari_enhance._pipeline import Recipe, recipe_of, replay, steps_of
 from napari_enhance._pipeline.guessing import settled
 
+SMALL_PIXELS = 1 << 22
 _MOST_SENT_BYTES = 2**26
+_Remarked: TypeAlias = Generator[int, None, list[str]]
 
 
 class _NotSmall(Exception):
@@ -49,11 +52,17 @@ class Work:
         def held() -> AbstractContextManager[ImageFile]:
             return room.holding(partial(task.source.read, self.lazy), file_bytes(task.source))
 
-        return self._attempt(task, held)
+        (report,) = together([self._stages(task, held)])
+        assert report is not None
+        return report
 
-    def attempt_small(self, task: Task, most_pixels: int) -> FileReport | None:
-        """In another process, which has no share in the memory. `None` if the image is larger."""
+    def attempt_small(
+        self, tasks: Sequence[Task], most_pixels: int = SMALL_PIXELS
+    ) -> Generator[FileReport | None]:
+        """Without a share in the memory for each. `None` for an image that is larger."""
+        return together(self._if_small(task, most_pixels) for task in tasks)
 
+    def _if_small(self, task: Task, most_pixels: int) -> Stages:
         def held() -> AbstractContextManager[ImageFile]:
             image = task.source.read()
             if image.data.size > most_pixels or not isinstance(image.data, np.ndarray):
@@ -62,7 +71,7 @@ class Work:
 
         if not task.source.stack and file_bytes(task.source) <= 8 * most_pixels:
             with suppress(_NotSmall):
-                return self._attempt(task, held)
+                return (yield from self._stages(task, held))
         return None
 
     def pickled(self) -> bytes | None:
@@ -74,9 +83,7 @@ class Work:
                     return pickle.dumps(self)
         return None
 
-    def _attempt(
-        self, task: Task, held: Callable[[], AbstractContextManager[ImageFile]]
-    ) -> FileReport:
+    def _stages(self, task: Task, held: Callable[[], AbstractContextManager[ImageFile]]) -> Stages:
         source, target = task.source, task.target
         try:
             # Digested first: should the file change before it is read, a resume makes it again.
@@ -90,7 +97,8 @@ class Work:
                         "Overwrite it (--overwrite), or choose another output."
                     )
             with collected_warnings() as doubts, held() as image:
-                notes = self._make(image, target, origin)
+                yield image.data.size
+                notes = yield from self._make(image, target, origin)
         except (Cancelled, _NotSmall):
             raise
         except Exception as error:  # whatever it is, the other files deserve their turn
@@ -118,24 +126,26 @@ class Work:
             inputs[name] = digest_of_array(name, given), *described
         return self.recipe.to_dict()["steps"], inputs, self.axes, self.bit_depth
 
-    def _make(self, image: ImageFile, target: Path, origin: dict[str, Any]) -> list[str]:
+    def _make(self, image: ImageFile, target: Path, origin: dict[str, Any]) -> _Remarked:
         """Write the result, and give remarks on it."""
         try:
-            return self._write(image, target, origin)
+            return (yield from self._write(image, target, origin))
         except RangeError:
             # Only a sample of a lazy file is checked against its stated depth when it is opened.
             if not (image.bit_depth_stated and hasattr(image.data, "dask")) or self.bit_depth:
                 raise
         note = f"Its pixels exceed the {image.bit_depth} bits that it states."
         image = replace(image, bit_depth=None, bit_depth_stated=False)
-        return [note, *self._write(image, target, origin)]
+        return [note, *(yield from self._write(image, target, origin))]
 
-    def _write(self, image: ImageFile, target: Path, origin: dict[str, Any]) -> list[str]:
+    def _write(self, image: ImageFile, target: Path, origin: dict[str, Any]) -> _Remarked:
         done = replay(steps_of(self.recipe), image, audit=True, **self._options)
         result = replace(done.image, origin=origin | {"earlier": recipes_behind(image)})
         if not depth_suits(result.bit_depth, result.data.dtype):
             result = replace(result, bit_depth=None, bit_depth_stated=False)
-        write_sealed(target, result, self.overwrite)
+        yield 0
+        with writing_sealed(target, result, self.overwrite):
+            yield 0
         return [*done.notes, *done.warnings]
 
     @property
