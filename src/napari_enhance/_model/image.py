@@ -216,7 +216,7 @@ def range_fields(dtype: Any, stated: Range, guessed: int | None = None) -> dict[
 
 def type_depth(dtype: np.dtype[Any]) -> int | None:
     """The bit depth that means the same as the type's own range."""
-    return {"bool": 1, "uint8": 8, "uint16": 16}.get(dtype.name)
+    return {("b", 1): 1, ("u", 1): 8, ("u", 2): 16}.get((dtype.kind, dtype.itemsize))
 
 
 def depth_suits(bit_depth: object, dtype: np.dtype[Any]) -> bool:

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -114,6 +115,18 @@ def test_local_equalize(twelve_bit, size):
         twelve_bit, size, lambda w: TOP * (w <= centre(w)).sum() / np.isfinite(w).sum(), None
     )
     assert_array_equal(ne.local_equalize(twelve_bit, size=size, bit_depth=12), half_up(expected))
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "uint16", "uint32", "int16"])
+@pytest.mark.parametrize("size", [(3, 3, 3), (2, 5, 4), (1, 17, 16)])
+def test_local_equalize_counts_nothing_beyond_the_edge(rng, dtype, size):
+    # Many pixels are 0, as the border would be; and the chunks are thinner than its reach.
+    image = rng.integers(0, 3, (4, 11, 13)).astype(dtype)
+    shares = windowed(image, size, lambda w: (w <= centre(w)).sum() / np.isfinite(w).sum(), None)
+    values = {"size": size, "volume": True, "value_range": (0, 199)}
+    for given in (image, da.from_array(image, (3, 2, 7))):
+        assert_array_equal(ne.local_equalize(given, **values), half_up(199 * shares))
+        assert_allclose(ne.local_equalize(given, **values, dtype="float64"), 199 * shares)
 
 
 def test_local_equalize_against_scikit_image(rng):

@@ -1,7 +1,8 @@
 """Operations on the statistics of each pixel's window."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Annotated, Unpack
 
 import numpy as np
@@ -13,7 +14,9 @@ from napari_enhance._engine.operations.histogram import brightness, relit
 from napari_enhance._engine.operations.windows import SIDE, WINDOW, Size, missing
 from napari_enhance._engine.options import MeasuredWindowOptions, VolumeOptions, WindowOptions
 from napari_enhance._engine.parameters import Number, Numbers
+from napari_enhance._engine.runner.borders import pad
 from napari_enhance._engine.runner.computations import Computation, has_table
+from napari_enhance._engine.runner.lookup import look_up
 from napari_enhance._engine.runner.rounding import as_float, exact_float
 from napari_enhance._engine.runner.source import Source
 from napari_enhance._engine.runner.tile import Tile
@@ -21,7 +24,7 @@ from napari_enhance._engine.runner.window import Window, grown, window_size
 from napari_enhance._engine.statistics import scans
 from napari_enhance._engine.statistics.moments import Moments
 from napari_enhance._engine.words import Words
-from napari_enhance._model.regions import Array, Shape, crop, relative
+from napari_enhance._model.regions import Array, Region, Shape, along, crop, relative
 
 _SHARE = Number(minimum=0, usual=(0, 2))
 
@@ -31,9 +34,38 @@ def _in_image(tile: Tile, size: Shape) -> Array:
     count = np.ones((), np.int32)
     for own, read, n in zip(tile.region[-len(size) :], tile.read[-len(size) :], size, strict=True):
         first = np.arange(own.start, own.stop, dtype=np.int32) - n // 2
-        along = np.minimum(first + n, read.stop) - np.maximum(first, read.start)
-        count = np.multiply.outer(count, along[:1] if (along == along[0]).all() else along)
+        sides = np.minimum(first + n, read.stop) - np.maximum(first, read.start)
+        count = np.multiply.outer(count, sides[:1] if (sides == sides[0]).all() else sides)
     return count
+
+
+@dataclass(eq=False)
+class _RankTable(Window):
+    """Where its window is whole, a pixel's result depends on its rank alone. For unsigned types."""
+
+    # From a rank, and the pixels that it is among.
+    level: Callable[[Array, Array | int], Array]
+
+    def fill(self, tile: Tile, out: Array) -> None:
+        area, want = math.prod(self.size), grown(tile.region, self.size)
+        ranks = window_rank(pad(tile.values, tile.read, want, "zero"), self.size, None)
+        look_up(tile.target.finish(self.level(np.arange(area + 1), area)), ranks, out, area)
+        for strip in _cropped_windows(tile, want):
+            count, part = (
+                _in_image(replace(tile, region=strip), self.size),
+                relative(strip, tile.region),
+            )
+            # Each zero beyond the edge was counted.
+            tile.target.store(self.level(ranks[part] - (area - count), count), out[part])
+
+
+def _cropped_windows(tile: Tile, want: Region) -> Iterator[Region]:
+    """The strips of a tile in which windows reach past the image's edge."""
+    for dim, (own, read, asked) in enumerate(zip(tile.region, tile.read, want, strict=True)):
+        if before := read.start - asked.start:
+            yield along(tile.region, dim, own.start, min(own.start + before, own.stop))
+        if after := asked.stop - read.stop:
+            yield along(tile.region, dim, max(own.stop - after, own.start), own.stop)
 
 
 @operation(
@@ -76,6 +108,12 @@ def local_equalize(
     window = tuple(min(n, 2 * m - 1) for n, m in zip(asked, extent[-len(asked) :], strict=True))
     colour = image.layout.colours == 3
 
+    def level(rank: Array, count: Array | int) -> Array:
+        result: Array = np.divide(rank, count, dtype=exact_float(image.dtype))
+        result *= hi - lo
+        result += lo
+        return result
+
     def compute(padded: Array, tile: Tile) -> Array:
         levels = brightness(padded) if colour else padded
         want, gaps = grown(tile.region, window), missing(levels)
@@ -87,14 +125,14 @@ def local_equalize(
         count = (
             _in_image(tile, window) if gaps is None or valid is None else window_sum(valid, window)
         )
-        result = np.divide(
-            window_rank(levels, window, valid), count, dtype=exact_float(padded.dtype)
-        )
-        result *= hi - lo
-        result += lo
+        result = level(window_rank(levels, window, valid), count)
         centre = tile.crop(tile.values)
         return relit(centre, brightness(centre), result, lo) if colour else result
 
+    # Deeper pixels in larger windows are ranked by sorting, where a border of zeros costs more.
+    largest = (1 << 16) - 1 if image.dtype.itemsize == 1 else 25 * 25
+    if image.dtype.kind == "u" and not colour and math.prod(window) <= largest:
+        return _RankTable(image, window, compute, level, pixels=1 << 20)
     return Window(image, window, compute)
 
 
