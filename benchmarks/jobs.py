@@ -1,5 +1,6 @@
 """Whole recipes. Run these alone with `python -m benchmarks recipes lazy_recipe averages`."""
 
+import os
 import tempfile
 import time
 from collections.abc import Callable
@@ -99,24 +100,28 @@ def lazy_recipe(report: Report) -> None:
 def averages(report: Report) -> None:
     """Robust averages through whole planes: two reads, and 12× the time for 10× the frames."""
     columns = ("Case", "Data", "Reads", "Time", "Data at 10×", "Reads", "Time", "Growth")
-    report.table("Robust averages of whole planes", *columns)
+    report.table("Robust averages of whole planes", *columns, "Of the computing")
     # 100 frames are combined in memory. All the longer stacks go through a temporary file.
     for method, short in product(("median", "sigma_clip"), (100, 200)):
         if not report.wants(name := f"`average`, {method}, {short} frames"):
             continue
-        average, cells, found = partial(ne.average, method=method), [], []
+        average, cells, found, computing = partial(ne.average, method=method), [], [], []
         for count in (short, 10 * short):
+            # Time in user mode leaves out what the system spends on the temporary file.
+            before = os.times().user
             runs = (_timed(average, count) for _ in range(_RUNS))
             _, reads, seconds = min(runs, key=itemgetter(2))
+            computing.append(os.times().user - before)
             judged = report.judge(name, f"{reads:.1f}", reads <= 2)
             cells += [_data(count), judged, duration(seconds)]
             found.append(seconds)
         growth = found[1] / found[0]
-        report.row(name, *cells, report.judge(name, times(growth), growth <= 12))
+        judged = report.judge(name, times(growth), growth <= 12)
+        report.row(name, *cells, judged, times(computing[1] / computing[0]))
     if report.wants(name := "A temporary file alone, 200 frames"):
         short, long = (min(_through_a_file(count) for _ in range(_RUNS)) for count in (200, 2000))
         cells = [_data(200), "", duration(short), _data(2000), "", duration(long)]
-        report.row(name, *cells, times(long / short))
+        report.row(name, *cells, times(long / short), "")
 
 
 def _through_a_file(count: int) -> float:

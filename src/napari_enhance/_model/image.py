@@ -176,13 +176,20 @@ def _check_axes(axes: str, shape: tuple[int, ...]) -> None:
 
 
 _FIELDS = tuple(field.name for field in fields(ImageFile))
+_CHECKED = {"axes", "scale", "translate", "units", *_PER_CHANNEL}
 
 
 def derived(image: ImageFile, **changes: Any) -> ImageFile:
     """A plain `ImageFile` that is described alike but for `changes`. It has no pyramid."""
     own: dict[str, Any] = {name: getattr(image, name) for name in _FIELDS}
+    alike = all(changes[name] == own[name] for name in _CHECKED & changes.keys())
     own.update({"levels": (), **changes})
-    return ImageFile(**own)
+    if not alike or own["data"].shape != image.data.shape or own["bit_depth_stated"] is None:
+        return ImageFile(**own)
+    # Each step of a recipe comes here, mostly with a description that has been checked already.
+    result = object.__new__(ImageFile)
+    vars(result).update(own | {name: getattr(image, name) for name in _CHECKED})
+    return result
 
 
 def with_channels(images: Sequence[ImageFile], data: Any, chosen: Sequence[int] = ()) -> ImageFile:
