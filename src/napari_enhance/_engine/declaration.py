@@ -121,7 +121,7 @@ class Operation(Declaration):
     ) -> Job:
         """Check everything and take the measurements. No result pixel is computed yet."""
         source, own = self.bind(image, values, measured)
-        source = replace(source, guess=guess)
+        source = source if guess is None else replace(source, guess=guess)
 
         def build(part: Source) -> Computation:
             computation: Computation = self.function(part, **own)

@@ -140,8 +140,8 @@ def fitted(step: Step, image: ImageFile, assumed: Assumptions) -> tuple[Step, li
             guess = (step.guessed_depth if same_type else None) or image.guessed_depth
     if not same_type:
         notes.append(f"was tuned on {step.image_type} and ran on {image_type}")
-    step = replace(step, image_type=image_type, guessed_depth=guess, needs_range=False)
-    return step.with_values(values), notes
+    step = step.with_values(values, image_type=image_type, guessed_depth=guess, needs_range=False)
+    return step, notes
 
 
 def _as_displayed(kind: Kind, image: ImageFile) -> Any:

@@ -121,7 +121,9 @@ class Output:
             making=replace(self.making, curves=None),
         )
 
-    def after(self, step: Step, job: Job, data: Any) -> Output:
+    def after(
+        self, step: Step, job: Job, data: Any, making: Making, warnings: Sequence[str]
+    ) -> Output:
         """What a step has made of it, in its true place and with what still holds of it."""
         source = self.relabelled(job.source.layout.axes)
         image, shape = source.image, dict(zip(job.axes, job.shape, strict=True))
@@ -168,7 +170,9 @@ class Output:
             if (contrast == "source" and job.keeps_range) or (contrast == "auto" and smoothed)
             else contrast.replace("source", "auto"),
             step=step,
+            warnings=tuple(warnings),
             job=job,
+            making=making,
         )
 
 

@@ -175,7 +175,7 @@ class Run:
                 )
         if guess is not None:
             step = replace(step, guessed_depth=guess.depth, needs_range=guess.needed)
-        return replace(inputs[0].after(step, job, result), warnings=tuple(warnings), making=making)
+        return inputs[0].after(step, job, result, making, warnings)
 
     def _readable(self, data: Any) -> Any:
         return as_dask(data) if is_deferred(data) and not self.options.deferred else data

@@ -47,15 +47,7 @@ class Step:
     @classmethod
     def of(cls, operation: str, values: Mapping[str, Any], **rest: Any) -> Step:
         """Check values, which are as in a file or as in memory."""
-        declared = find_operation(operation)
-        known = declared.parameters
-        images = {
-            name: _image_value(known[name], value)
-            for name, value in values.items()
-            if name in known and isinstance(known[name].kind, Image)
-        }
-        checked = declared.resolve({**values, **images})
-        return cls(operation, {name: checked[name] for name in known if name in values}, **rest)
+        return cls(operation, _checked(find_operation(operation), values), **rest)
 
     @property
     def declared(self) -> Operation:
@@ -75,9 +67,9 @@ class Step:
     def range(self) -> Range:
         return self.parameters.get("bit_depth"), self.parameters.get("value_range")
 
-    def with_values(self, values: Mapping[str, Any]) -> Step:
+    def with_values(self, values: Mapping[str, Any], **rest: Any) -> Step:
         """With other values, which are checked."""
-        return replace(self, parameters=Step.of(self.operation, values).parameters)
+        return replace(self, parameters=_checked(self.declared, values), **rest)
 
     def changed(self, **values: Any) -> Step:
         return replace(self, parameters={**self.parameters, **values})
@@ -93,6 +85,17 @@ class Step:
             if (value := getattr(self, key)) is not None and value is not False:
                 data[key] = _written(value)
         return data
+
+
+def _checked(declared: Operation, values: Mapping[str, Any]) -> dict[str, Any]:
+    known = declared.parameters
+    images = {
+        name: _image_value(known[name], value)
+        for name, value in values.items()
+        if name in known and isinstance(known[name].kind, Image)
+    }
+    checked = declared.resolve({**values, **images})
+    return {name: checked[name] for name in known if name in values}
 
 
 class Input(Record):

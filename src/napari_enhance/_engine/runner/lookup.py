@@ -77,7 +77,7 @@ def _fits(flat: Array, entries: int, top: int | None) -> bool:
 def _take(table: Array, flat: Array, out: Array, inside: bool) -> None:
     # Where nothing is past the end, the modes agree, and "wrap" has the quickest loop.
     mode: Literal["wrap", "clip"] = "wrap" if inside else "clip"
-    step = for_threads(_RUN)
+    step = _RUN if len(flat) <= _RUN else for_threads(_RUN)
     for start in range(0, len(flat), step):
         table.take(flat[start : start + step], out=out[start : start + step], mode=mode)
 
