@@ -6,6 +6,7 @@ It works in float64: OpenBLAS rounds float32 sums differently at different place
 which would make the result depend on the tiling.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any, Literal
@@ -14,7 +15,14 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from napari_enhance._engine.kernels.extremes import window_maximum
-from napari_enhance._engine.kernels.windows import Array, Call, Shape, call_each, checkpoint
+from napari_enhance._engine.kernels.windows import (
+    Array,
+    Call,
+    Shape,
+    aligned_rows,
+    call_each,
+    checkpoint,
+)
 from napari_enhance._engine.runner.threads import blas_architectures
 
 # Every product has sides that are multiples of this, as BLAS rounds ragged edges differently.
@@ -23,8 +31,8 @@ PRODUCT_SIDE = 8
 _MOST_TAPS = 160
 # How many values are widened to float64 at a time. A wide window's halo is never widened whole.
 _PANEL = 1 << 20
-# A block, its first pass and its result then stay in one core's cache.
-BLOCK_PIXELS = 1 << 16
+# A block, its first pass and its result then stay in cache, and its halo is a small share of it.
+BLOCK_PIXELS = 1 << 17
 _LARGEST = float(np.finfo(np.float64).max) / 4
 
 
@@ -122,7 +130,8 @@ def _blur_columns(values: Array, sigma: float, careful: bool, transposed: bool) 
 
 def _staggered(shape: Shape) -> Array:
     """Rows an odd number of cache lines apart. At a power of two they would evict each other."""
-    return np.empty((*shape[:-1], shape[-1] | 8))[..., : shape[-1]]
+    rows = aligned_rows(math.prod(shape[:-1]), shape[-1] | 8, np.float64)
+    return rows.reshape(*shape[:-1], -1)[..., : shape[-1]]
 
 
 def _widened(values: Array, more_rows: int, columns: int) -> Array:

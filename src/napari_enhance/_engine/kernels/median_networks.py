@@ -19,6 +19,7 @@ from napari_enhance._engine.kernels.windows import (
     Array,
     Mask,
     Shape,
+    aligned_rows,
     block_sides,
     flat_length,
     flat_steps,
@@ -34,6 +35,8 @@ _SCRATCH_BYTES = 32 << 20
 # Scratch that stays in the shared cache, unless its rows would be so short that calls contend.
 _CACHED_BYTES = 7 << 20
 _SHORTEST_ROW_BYTES = 280 << 10
+# The few rows of a small window can be longer.
+_SWEPT_ROW_BYTES = 400 << 10
 
 
 def network_median(padded: Array, footprint: Mask) -> list[Array]:
@@ -57,7 +60,7 @@ def network_pixels(footprint: Mask, itemsize: int) -> int:
     """The smallest block whose calls are long enough for two threads."""
     # A network of several planes has many rows, and gains more from the cache than it loses.
     planes = math.prod(_tile_for(footprint))
-    return _SHORTEST_ROW_BYTES // itemsize * max(planes // 2, 1)
+    return _SWEPT_ROW_BYTES // itemsize * max(planes // 2, 1)
 
 
 def bind_network(
@@ -70,7 +73,7 @@ def bind_network(
     valid, phases = valid_shape(shape, footprint.shape), _phases(tile)
     dealt = tuple([-(-n // t) for n, t in zip(valid, tile, strict=True)])
     plane = tuple([n + (k + t - 2) // t for n, k, t in zip(dealt, window, tile, strict=True)])
-    scratch = np.empty((program.rows, math.prod(plane)), dtype)
+    scratch = aligned_rows(program.rows, math.prod(plane), dtype)
     calls, outputs = program.bind(list(scratch), flat_steps(plane), flat_length(plane, dealt))
     middles = [unflatten(output, plane, dealt) for output in outputs]
     block = scratch[0].reshape(plane)

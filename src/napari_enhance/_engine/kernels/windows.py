@@ -12,7 +12,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from napari_enhance._engine.runner.monitor import current
 from napari_enhance._model.regions import Region, everything
@@ -22,6 +22,7 @@ Mask = NDArray[np.bool_]
 Shape = tuple[int, ...]
 # A ufunc or its like, two operands, and its `out`.
 Call = tuple[Callable[..., Any], Array, Array, Array]
+_CACHE_LINE = 64
 
 
 def checkpoint() -> None:
@@ -32,6 +33,15 @@ def checkpoint() -> None:
 def call_each(calls: list[Call]) -> None:
     for call, a, b, out in calls:
         call(a, b, out=out)
+
+
+def aligned_rows(count: int, length: int, dtype: DTypeLike) -> Array:
+    """Scratch whose rows begin on cache lines. Otherwise each wide load and store spans two."""
+    itemsize = np.dtype(dtype).itemsize
+    apart = -(-length * itemsize // _CACHE_LINE) * _CACHE_LINE
+    raw = np.empty(count * apart + _CACHE_LINE, np.uint8)
+    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
+    return np.ndarray((count, length), dtype, raw, start, (apart, itemsize))
 
 
 def full_size(size: Sequence[int], ndim: int) -> Shape:
