@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -176,12 +177,13 @@ def _check_axes(axes: str, shape: tuple[int, ...]) -> None:
 
 
 _FIELDS = tuple(field.name for field in fields(ImageFile))
+_values_of = attrgetter(*_FIELDS)
 _CHECKED = {"axes", "scale", "translate", "units", *_PER_CHANNEL}
 
 
 def derived(image: ImageFile, **changes: Any) -> ImageFile:
     """A plain `ImageFile` that is described alike but for `changes`. It has no pyramid."""
-    own: dict[str, Any] = {name: getattr(image, name) for name in _FIELDS}
+    own: dict[str, Any] = dict(zip(_FIELDS, _values_of(image), strict=True))
     alike = all(changes[name] == own[name] for name in _CHECKED & changes.keys())
     own.update({"levels": (), **changes})
     if not alike or own["data"].shape != image.data.shape or own["bit_depth_stated"] is None:

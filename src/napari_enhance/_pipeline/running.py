@@ -134,12 +134,10 @@ class Run:
             measured_key = (sources, measurement_key(step)) if cache else ()
             measured = cache.measurements(measured_key, within) if cache else Measurements()
             output = self._made(step, (given, *others), seconds, measured, path, following)
-            output = replace(
-                output,
-                key=(key, str(within)) if measured.provisional else key,
-                provisional=measured.provisional
-                or any(one.provisional for one in (given, *others)),
-            )
+            provisional = measured.provisional or any(one.provisional for one in (given, *others))
+            if cache or provisional:
+                key = (key, str(within)) if measured.provisional else key
+                output = replace(output, key=key, provisional=provisional)
             if cache:
                 cache.learn(measured_key, measured)
                 if self.options.deferred:
