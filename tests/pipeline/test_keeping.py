@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 from types import SimpleNamespace
 
 import cloudpickle
@@ -198,6 +199,43 @@ def test_cancel_gives_the_files_back_at_once(name, pixels, files):
     assert held.traceback
     assert files
     assert all(file.closed for file in files)
+
+
+@pytest.fixture
+def slow_release(files, monkeypatch):
+    """As with a huge file, the system takes its time over the last close: until `done` is set."""
+    state = SimpleNamespace(done=threading.Event(), freed=threading.Event())
+
+    def close(descriptor):
+        assert state.done.wait(30)
+        os.close(descriptor)
+        state.freed.set()
+
+    monkeypatch.setattr(scratch, "os", SimpleNamespace(**vars(os) | {"close": close}))
+    yield state
+    state.done.set()
+    assert state.freed.wait(30)
+
+
+@pytest.mark.parametrize("ending", ["closed", "dropped"])
+def test_nobody_waits_for_a_file_to_be_given_back(ending, files, slow_release):
+    store = scratch.ChunkStore([[0, 8]], np.dtype("u1"))
+    if ending == "closed":
+        store.close()
+    del store
+    assert (files[0].closed, slow_release.freed.is_set()) == (True, False)
+
+
+def test_room_that_is_being_given_back_counts_as_free(files, slow_release, monkeypatch):
+    def usage(folder):
+        free = 100 * slow_release.freed.is_set()
+        slow_release.done.set()
+        return SimpleNamespace(free=free)
+
+    scratch.ChunkStore([[0, 8]], np.dtype("u1")).close()
+    monkeypatch.setattr(shutil, "disk_usage", usage)
+    scratch.ChunkStore([[0, 100]], np.dtype("u1")).check_room()
+    assert slow_release.freed.is_set()
 
 
 @both

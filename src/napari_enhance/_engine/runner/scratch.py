@@ -14,7 +14,7 @@ import threading
 import weakref
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import product
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -32,6 +32,7 @@ MEMORY_BYTES = 256 << 20
 _LEAST_READ = 1 << 12
 
 _in_memory: weakref.WeakSet[ChunkStore] = weakref.WeakSet()
+_RELEASING = "napari-enhance-release"
 
 
 class DiskFull(EnhanceError):
@@ -59,9 +60,34 @@ def has_ample_room(nbytes: int) -> bool:
     try:
         if _fits_in_memory(nbytes):
             return True
-        return (folder := _folder()) is not None and 2 * nbytes <= shutil.disk_usage(folder).free
+        return (folder := _folder()) is not None and 2 * nbytes <= _free(folder, 2 * nbytes)
     except OSError:
         return False
+
+
+def _free(folder: str, wanted: int) -> int:
+    """The free bytes. If they are too few, files that are being given back are waited for."""
+    releasing = [one for one in threading.enumerate() if one.name == _RELEASING and one.is_alive()]
+    if shutil.disk_usage(folder).free < wanted:
+        for thread in releasing:
+            thread.join()
+    return shutil.disk_usage(folder).free
+
+
+def _give_back(file: io.FileIO) -> None:
+    """Close a file without waiting: the system can take seconds to drop one of some gigabytes.
+
+    It does that when the last descriptor is closed, so a copy of it is left to another thread.
+    """
+    last = None
+    with suppress(OSError, ValueError):
+        last = os.dup(file.fileno())
+    file.close()
+    if last is not None:
+        try:
+            threading.Thread(target=os.close, args=(last,), name=_RELEASING, daemon=True).start()
+        except RuntimeError:  # under a limit on memory, or as Python exits
+            os.close(last)
 
 
 class ChunkStore:
@@ -85,7 +111,7 @@ class ChunkStore:
             return
         with self._explaining():
             self._file = tempfile.TemporaryFile(buffering=0, dir=self._folder)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self._release = weakref.finalize(self, _give_back, self._file)
 
     def __contains__(self, index: Index) -> bool:
         # A forked process shares the file's position, so it must leave the file alone.
@@ -100,7 +126,8 @@ class ChunkStore:
         """Before all the rest is put: fail at once, and not when the disk has been filled."""
         if self._folder is not None:
             with self._explaining():
-                if (free := shutil.disk_usage(self._folder).free) < self.nbytes - self._end:
+                rest = self.nbytes - self._end
+                if (free := _free(self._folder, rest)) < rest:
                     raise OSError(f"only {_size(free)} is free there")
 
     def box(self, index: Index) -> Region:
@@ -183,7 +210,7 @@ class ChunkStore:
             self._offsets.clear()
             _in_memory.discard(self)
             if self._file is not None:
-                self._file.close()
+                self._release()
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
