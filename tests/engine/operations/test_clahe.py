@@ -164,7 +164,7 @@ def test_cells_blend_to_the_same_bits_as_strips(rng, monkeypatch, values, dtype,
     np.testing.assert_array_equal(ne.clahe(image, **values), in_strips)
 
 
-def test_a_row_of_tiles_with_more_levels_than_sixteen_bits_can_number(rng, monkeypatch):
+def test_large_tiles_of_many_levels(rng, monkeypatch):
     image = rng.integers(0, 30000, (400, 2000), np.uint16)
     found = ne.clahe(image, tile_size=400, dtype="float64")
     monkeypatch.setattr("napari_enhance._engine.kernels.tile_cdfs._LARGE_TILE", 1 << 30)

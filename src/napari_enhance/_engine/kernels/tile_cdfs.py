@@ -17,7 +17,6 @@ from napari_enhance._engine.kernels.windows import Array, Mask, blocks
 from napari_enhance._engine.runner.computations import has_table
 from napari_enhance._engine.runner.lookup import add_levels, look_up
 from napari_enhance._model.caching import cached_property
-from napari_enhance._model.regions import cut
 
 BINS = 256
 STRIP = 1 << 18
@@ -75,18 +74,13 @@ class Tiles:
         return counts.reshape(self.count, bins)
 
     def level_counts(self, levels: int) -> Array:
-        """A row of tiles at a time, and as many side by side as have keys of 16 bits."""
-        counts = np.zeros((self.count, levels), np.int64)
-        side_by_side = (1 << 16) // levels
-        offsets = (self.columns % side_by_side * levels).astype(np.uint16)
+        """A tile at a time, so that its counts stay in the nearest cache."""
+        counts, spans = np.zeros((self.count, levels), np.int64), runs(self.columns)
         for plane in np.ndindex(self.rows.shape[:-2]):
             rows = self.rows[plane][:, 0]
-            for down, across in product(runs(rows), runs(self.columns // side_by_side)):
-                first = rows[down.start] + self.columns[across.start]
-                for (band,) in cut((down,), (STRIP // (across.stop - across.start),)):
-                    part = (*plane, band, across)
-                    keys = self._chosen(self.values[part] + offsets[across], part)
-                    add_levels(counts[first:].ravel(), keys)
+            for down, across in product(runs(rows), spans):
+                part, tile = (*plane, down, across), rows[down.start] + self.columns[across.start]
+                add_levels(counts[tile], self._chosen(self.values[part], part))
         return counts
 
     def _chosen(self, keys: Array, strip: Any) -> Array:
