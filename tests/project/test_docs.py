@@ -1,20 +1,11 @@
-"""The manual is current, its code runs and its links lead somewhere."""
+"""The manual is current, and its links lead somewhere."""
 
-import doctest
 import re
-from pathlib import Path
 
 import pytest
 
 from scripts import make_reference
-
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-
-
-def text_of(page):
-    return page.read_text(encoding="utf-8")
+from tests.project.manual import PAGES, text_of
 
 
 def each(pages):
@@ -27,18 +18,6 @@ def test_the_reference_is_current():
     )
     assert text_of(make_reference.COUNTERPARTS) == make_reference.counterparts_text()
     assert text_of(make_reference.FILES) == make_reference.files_text()
-
-
-@each([page for page in PAGES if BLOCK.search(text_of(page))])
-def test_the_code_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
-    for language, code in BLOCK.findall(text_of(page)):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        else:
-            example = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0)
-            assert doctest.DocTestRunner().run(example).failed == 0, code
 
 
 def anchors(page):

@@ -2,12 +2,14 @@ import runpy
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pytest
 from napari._app_model import get_app_model
 from npe2 import PluginManifest
 
 from napari_enhance._engine.catalogue import all_operations
 from napari_enhance._engine.declaration import Family
+from tests.project.manual import only_snippet
 
 ROOT = Path(__file__).parents[2]
 
@@ -65,3 +67,13 @@ def test_operations_from_the_menu_share_one_place_as_tabs(viewer, open_widget, w
 def test_samples_open_and_are_called_simulated(viewer, key):
     (layer,) = viewer.open_sample("napari-enhance", key)
     assert "simulated" in layer.name.lower()
+
+
+def test_the_tutorials_script_drives_a_widget(viewer, wait):
+    levels = np.arange(256, dtype=np.uint8).reshape(16, 16)
+    viewer.add_image(levels, name="cells")
+    names = {"viewer": viewer}
+    exec(only_snippet("tutorial.md", "py"), names)
+    wait(lambda: not names["widget"].busy)
+    expected = np.floor(255 * (levels / 255) ** 0.6 + 0.5)
+    np.testing.assert_array_equal(viewer.layers[-1].data, expected)
