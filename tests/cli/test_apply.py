@@ -89,6 +89,8 @@ def test_a_result_keeps_its_place_and_size(cli, stack, save_recipe):
     result = ne.read_image("c.tif")
     assert (result.axes, result.scale, result.units) == ("YX", (0.25, 0.25), ("µm", "µm"))
     assert [len(recipe["steps"]) for recipe in result.origin["earlier"]] == [2]
+    assert "Warning: c.tif was made from an image that" in cli("run c.tif a.tif -o d.tif").err
+    assert "Warning" not in cli("run b.tif a.tif -o e.tif").err
 
 
 def test_run_gives_what_python_does_and_a_result_replays(cli, stack, save_recipe):

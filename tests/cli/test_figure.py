@@ -1,4 +1,5 @@
 import json
+import re
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
@@ -60,3 +61,26 @@ def test_a_refusal_writes_nothing(cli, stack, tmp_path, rest, message):
     assert done.status == 2
     assert message in done.err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_the_legend_has_the_steps_of_every_command_before(cli, stack):
+    assert cli("apply gamma a.tif --gamma 0.5 -o b.tif").status == 0
+    assert cli("apply gaussian_filter b.tif --sigma 1 -o c.tif").status == 0
+    assert cli("apply average c.tif -o d.tif").status == 0
+    done = cli("figure d.tif -o f.png")
+    assert re.search(
+        r"\(1\) [^;]*gamma.*\(2\) Gaussian.*\(3\) frame av.*Step 1 is non-lin", done.out
+    )
+    assert done.err == ""
+    # Only the step before the last tells these two apart.
+    assert cli("apply gaussian_filter a.tif --sigma 1 -o e.tif").status == 0
+    assert "processed differently" in cli("figure c.tif e.tif -o g.png").err
+
+
+def test_steps_before_single_planes_were_stacked_reach_the_legend(cli, stack):
+    for number, plane in enumerate(stack):
+        ne.write_image(f"raw/{number}.tif", plane)
+    cli("apply gamma raw --gamma 0.5 -o bent")
+    cli("apply median_filter bent -o clean")
+    cli("apply average clean --stack T -o mean.tif")
+    assert re.search(r"gamma.*median filter.*averaging", cli("figure mean.tif -o f.png").out)

@@ -148,6 +148,14 @@ def test_it_warns_where_panels_were_processed_differently(draw, calibrated, firs
     assert ("processed differently" in figure.legend) == differ
 
 
+def test_a_history_with_gaps_is_listed_with_a_doubt(draw, calibrated):
+    painted = processed(calibrated(RAMP), MEDIAN).recipe
+    figure = draw(replace(calibrated(RAMP), origin={"earlier": [painted]}))
+    assert ("median filter" in figure.legend, "may lack" in figure.doubts) == (True, True)
+    joined = replace(calibrated(RAMP), origin={"channel_recipes": [painted, None]})
+    assert "may lack" in draw(joined).doubts
+
+
 def test_a_history_that_cannot_be_read_costs_only_its_sentence(draw, calibrated):
     figure = draw(replace(calibrated(RAMP), recipe={"format": 99}))
     assert "cannot be read" in figure.doubts

@@ -124,6 +124,13 @@ def test_before_and_after_has_the_steps_in_its_legend(viewer, channels, open_wid
     assert QApplication.clipboard().text() == legend
 
 
+def test_steps_before_a_layers_own_recipe_are_in_the_legend(viewer, figure):
+    earlier = ne.gamma(ne.ImageFile(flat(9)), gamma=0.5).recipe
+    viewer.add_image(flat(9), metadata={"earlier_recipes": [earlier]}, **CALIBRATED)
+    assert "gamma" in figure().legend.toPlainText()
+    assert "may lack" in figure().message.text()
+
+
 @pytest.mark.slow
 def test_an_inset_is_drawn_on_the_canvas(viewer, figure, user, canvas):
     viewer.add_image(flat(5), translate=(40, -7), **CALIBRATED)

@@ -119,6 +119,15 @@ def test_copy_save_and_load(panel, raw, user, answer, tmp_path):
     assert panel._editor.list.count() == 2
 
 
+def test_loading_a_result_says_if_its_input_was_one_too(panel, raw, user, answer, tmp_path):
+    recipe = ne.negative(ne.ImageFile(raw.data)).recipe
+    image = ne.ImageFile(raw.data, recipe=recipe, origin={"earlier": [recipe]})
+    answer(ne.write_image(tmp_path / "twice.tif", image))
+    user.click(panel._load)
+    assert "lacks the steps before" in panel._status.message.text()
+    assert panel._editor.list.count() == 1
+
+
 def test_an_input_is_bound_to_a_layer_or_a_file(viewer, panel, raw, user, answer, run, tmp_path):
     step = {"operation": "add", "parameters": {"other": {"input": "<b>dark</b>"}}}
     answer(path := tmp_path / "a.json")

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter as Option
 
-from napari_enhance._cli.terminal import OK, printable, progress_bars, say
+from napari_enhance._cli.terminal import OK, printable, progress_bars, say_doubts
 from napari_enhance._engine.parameters import Choice, Flag, Number, Numbers
 from napari_enhance._engine.signature import Parameter
 from napari_enhance._figures import read_figure_settings, write_figure
@@ -88,8 +88,7 @@ def _figure(
     if legend:
         with atomic.replacing(legend.expanduser().absolute(), overwrite) as partial:
             partial.write_text(written.legend + "\n", encoding="utf-8")
-    for doubt in doubts:
-        say(f"Warning: {doubt}", "yellow")
+    say_doubts(doubts)
     print(*map(printable, written.legend.splitlines()), sep="\n")
     return OK
 

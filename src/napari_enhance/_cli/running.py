@@ -12,11 +12,11 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from napari_enhance._cli.cluster import connected
-from napari_enhance._cli.terminal import OK, SOME_FAILED, progress_bars, say
+from napari_enhance._cli.terminal import OK, SOME_FAILED, progress_bars, say, say_doubts
 from napari_enhance._io import FILE_TYPES, image_suffix
 from napari_enhance._io.batch import load_recipe, plan_batch, series_choice, summary
 from napari_enhance._io.listing import is_pattern, is_plain_folder
-from napari_enhance._model.errors import EnhanceError
+from napari_enhance._model.errors import EnhanceError, collected_warnings
 from napari_enhance._pipeline import Recipe
 
 Inputs = Annotated[
@@ -98,7 +98,9 @@ def run(
         if not name or not file or name in bound:
             raise EnhanceError(f"--input {pair}: give each name once, as in --input dark=dark.tif.")
         bound[name] = Path(file)
-    steps = load_recipe(recipe)
+    with collected_warnings() as doubts:
+        steps = load_recipe(recipe)
+    say_doubts(doubts)
     for name in steps.inputs:
         if name not in bound:
             # A layer's name has spaces. Double quotes suit Windows too.

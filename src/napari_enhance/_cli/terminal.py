@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -39,6 +39,11 @@ def say(message: object, style: str | None = None) -> None:
         console(stderr=True).print(printable(message), style=style, soft_wrap=True)
     else:  # a line for each of a thousand files adds up
         print(printable(message), file=sys.stderr)
+
+
+def say_doubts(doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        say(f"Warning: {doubt}", "yellow")
 
 
 @contextmanager

@@ -10,9 +10,11 @@ from napari_enhance._figures.channels import MASK, RGB, Channel
 from napari_enhance._figures.contrast import Limits, Saturation, level_text, top_level
 from napari_enhance._figures.figure import Figure
 from napari_enhance._figures.panels import Subject
+from napari_enhance._io import recipes_behind
 from napari_enhance._model.errors import EnhanceError, warn
 from napari_enhance._pipeline import Recipe, Step, steps_of
 from napari_enhance._pipeline.editing import switched_on
+from napari_enhance._pipeline.recipe import one_after_another
 
 _MOST_LISTED, _MOST_NAMED = 12, 4
 
@@ -173,14 +175,14 @@ def _processing(subjects: Sequence[Subject]) -> Iterator[str]:
     steps: Sequence[Step] = ()
     for subject in subjects:
         try:
-            recipe = subject.image.recipe and Recipe.from_dict(subject.image.recipe)
+            recipe = _whole_history(subject)
         except EnhanceError as error:
             warn(f"The history of {subject.name} cannot be read, so the legend lacks it. {error}")
             facts[subject] = "The recorded processing could not be read."
             histories.add(repr(subject.image.recipe))
             continue
-        steps = switched_on(steps_of(recipe or None))
-        facts[subject] = recipe.describe() if recipe and steps else "No processing is recorded."
+        steps = switched_on(steps_of(recipe))
+        facts[subject] = recipe.describe() if steps else "No processing is recorded."
         histories.add(json.dumps(list(map(_essence, steps)), sort_keys=True))
     groups = _grouped(facts)
     for fact, names in groups.items():
@@ -196,6 +198,16 @@ def _processing(subjects: Sequence[Subject]) -> Iterator[str]:
     if doubt:
         warn(doubt)
         yield doubt
+
+
+def _whole_history(subject: Subject) -> Recipe:
+    """An image's own steps, after those that its input had been through."""
+    image, origin = subject.image, subject.image.origin or {}
+    # Only a batch vouches that nothing lay between, such as painting or joining channels.
+    gaps = origin.get("earlier") and "source" not in origin
+    if gaps or ("channel_recipes" in origin and not image.recipe):
+        warn(f"No one recipe gives {subject.name}, so the legend may lack some of its steps.")
+    return one_after_another([Recipe.from_dict(stored) for stored in recipes_behind(image)])
 
 
 def _essence(step: Step) -> object:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from napari_enhance._model.errors import EnhanceError, warn
 from napari_enhance._model.image import ImageFile
+from napari_enhance._pipeline.editing import chained
 from napari_enhance._pipeline.replaying import Outcome, replay
 from napari_enhance._pipeline.script import as_python
 from napari_enhance._pipeline.steps import (
@@ -155,3 +157,9 @@ def recipe_of(steps: Iterable[Step], version: str | None = None) -> Recipe:
 
 def steps_of(recipe: Recipe | None) -> tuple[Step, ...]:
     return () if recipe is None else recipe._steps
+
+
+def one_after_another(recipes: Sequence[Recipe]) -> Recipe:
+    """To describe, and not to run: two of them may have given one name to different inputs."""
+    versions = dict.fromkeys(filter(None, (recipe._version for recipe in recipes)))
+    return recipe_of(reduce(chained, map(steps_of, recipes), ()), " and ".join(versions) or None)

@@ -52,7 +52,8 @@ def figure_image(layers: Layers) -> LayerImage:
         made_up = any(" [" in layer.name or "recipe" in layer.metadata for layer in layers)
         given = len(layers) > 1 and not made_up
         names = [layer.name for layer in layers] if given else []
-    return replace(image, channel_names=tuple(names))
+    earlier = max((layer.metadata.get("earlier_recipes", []) for layer in layers), key=len)
+    return replace(image, channel_names=tuple(names), origin={"earlier": list(earlier)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +89,7 @@ class FigureRequest:
             colours = tuple(map(_known_colour, each)) if own_colours else ()
             gammas = tuple(float(layer.gamma) for layer in each) if own_contrast else ()
             screens.append(OnScreen(image.name, _position(viewpoint, layers[0]), colours, gammas))
-            keys = {key for layer in layers for key in layer.metadata}
-            if "earlier_recipes" in keys or ("recipe" in keys and not image.recipe):
+            if not image.recipe and any("recipe" in layer.metadata for layer in layers):
                 unrecorded.append(image.name)
         return cls(images, screens, settings, suffix, unrecorded)
 

@@ -21,7 +21,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_enhance._io.batch import load_recipe, summary
-from napari_enhance._model.errors import EnhanceError
+from napari_enhance._model.errors import EnhanceError, collected_warnings
 from napari_enhance._pipeline import Recipe, recipe_of
 from napari_enhance._viewer import Request, Result, history_of, image_for, source_of
 from napari_enhance._viewer.channels import group_title, layers_in
@@ -242,10 +242,12 @@ class RecipePanel(QWidget):
     def _ask(self) -> None:
         filters = f"{_FILTER};;Saved results (*)"
         if name := QFileDialog.getOpenFileName(self, "Load a recipe", "", filters)[0]:
-            recipe = load_recipe(Path(name))
+            with collected_warnings() as doubts:
+                recipe = load_recipe(Path(name))
             self.layer.value, self._loaded = None, True
             self._take(recipe)
-            self._status.message.say(f"Loaded {Path(name).name}.")
+            tell = self._status.message.warn if doubts else self._status.message.say
+            tell(" ".join([f"Loaded {Path(name).name}.", *doubts]))
 
     def _save_as(self) -> None:
         self._editor.commit()
