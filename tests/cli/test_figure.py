@@ -42,6 +42,16 @@ def test_doubts_are_said_and_the_figure_is_made(cli, stack):
     assert "Warning: There is no scale bar for “b”" in done.err
 
 
+@pytest.mark.parametrize("typed", ["0.25", "250 nm"])
+def test_a_pixel_size_gives_the_figure_of_a_calibrated_file(cli, rng, typed):
+    plane = rng.integers(0, 256, (200, 200), np.uint8)
+    ne.write_image("bare.png", plane)
+    ne.write_image("known.tif", plane, scale=0.25, units="µm")
+    assert "Scale bar: 10 µm" in cli("figure bare.png -o f.png --pixel-size", typed).out
+    cli("figure known.tif -o g.png")
+    np.testing.assert_array_equal(*(ne.read_image(name).data for name in ("f.png", "g.png")))
+
+
 @pytest.mark.parametrize(
     ("rest", "message"),
     [
@@ -51,6 +61,7 @@ def test_doubts_are_said_and_the_figure_is_made(cli, stack):
         ("-o f.png --save-settings old.txt", "exists already"),
         ("-o f.png --settings old.txt", "not valid JSON"),
         ("-o f.png --columns 0", "columns=0"),
+        ("-o f.png --pixel-size 0", "pixel_size='0'"),
         ("-o f.png missing.tif", "missing.tif"),
     ],
 )

@@ -125,7 +125,7 @@ def test_before_and_after_has_the_steps_in_its_legend(viewer, channels, open_wid
 
 
 def test_steps_before_a_layers_own_recipe_are_in_the_legend(viewer, figure):
-    earlier = ne.gamma(ne.ImageFile(flat(9)), gamma=0.5).recipe
+    earlier = ne.gamma(ne.ImageFile(flat(9), "YX"), gamma=0.5).recipe
     viewer.add_image(flat(9), metadata={"earlier_recipes": [earlier]}, **CALIBRATED)
     assert "gamma" in figure().legend.toPlainText()
     assert "may lack" in figure().message.text()

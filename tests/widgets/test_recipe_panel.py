@@ -120,8 +120,8 @@ def test_copy_save_and_load(panel, raw, user, answer, tmp_path):
 
 
 def test_loading_a_result_says_if_its_input_was_one_too(panel, raw, user, answer, tmp_path):
-    recipe = ne.negative(ne.ImageFile(raw.data)).recipe
-    image = ne.ImageFile(raw.data, recipe=recipe, origin={"earlier": [recipe]})
+    recipe = {"format": 1, "steps": [{"operation": "negative"}]}
+    image = ne.ImageFile(np.eye(4, dtype="u1"), "YX", recipe=recipe, origin={"earlier": [recipe]})
     answer(ne.write_image(tmp_path / "twice.tif", image))
     user.click(panel._load)
     assert "lacks the steps before" in panel._status.message.text()

@@ -5,21 +5,24 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import Parameter as Option
 
 from napari_enhance._cli.terminal import OK, printable, progress_bars, say_doubts
-from napari_enhance._engine.parameters import Choice, Flag, Number, Numbers
+from napari_enhance._engine.parameters import Choice, Flag, Number, Numbers, refusal
 from napari_enhance._engine.signature import Parameter
 from napari_enhance._figures import read_figure_settings, write_figure
+from napari_enhance._figures.calibration import Length
 from napari_enhance._figures.panels import check_count
 from napari_enhance._figures.settings import PARAMETERS, Labels, Settings
 from napari_enhance._figures.writing import check_not_an_input, check_target, setting_help
-from napari_enhance._io import atomic, read_image
+from napari_enhance._io import ImageFile, atomic, read_image
 from napari_enhance._io.batch import find_images
 from napari_enhance._model.errors import EnhanceError, collected_warnings
+from napari_enhance._model.layout import Layout
 
 
 def _figure(
@@ -32,6 +35,7 @@ def _figure(
     legend: Annotated[Path | None, Option(metavar="FILE")] = None,
     axes: str | None = None,
     series: int | None = None,
+    pixel_size: Annotated[str | None, Option(metavar="LENGTH")] = None,
     overwrite: bool = False,
     **typed: Any,
 ) -> int:
@@ -55,6 +59,8 @@ def _figure(
         Such as TZCYX, in place of what the files say.
     series
         Which image to take from files that hold several, counting from 0.
+    pixel_size
+        For the scale bar, in place of what the files say: micrometres, or such as "108 nm".
     overwrite
         Replace files that exist. An input is never replaced.
     """
@@ -69,6 +75,8 @@ def _figure(
     with collected_warnings() as doubts, progress_bars(1) as begin:
         begin(0, output.name)
         images = [read_image(path, lazy=True, **chosen) for path in paths]
+        if pixel_size is not None:
+            images = [_calibrated(image, axes, pixel_size) for image in images]
         targets = [path.expanduser() for path in (output, save_settings, legend) if path]
         if len({path.resolve() for path in targets}) < len(targets):
             raise EnhanceError("The figure, its settings and its legend each need their own file.")
@@ -91,6 +99,16 @@ def _figure(
     say_doubts(doubts)
     print(*map(printable, written.legend.splitlines()), sep="\n")
     return OK
+
+
+def _calibrated(image: ImageFile, axes: str | None, typed: str) -> ImageFile:
+    if (size := Length.parse(typed)) is None:
+        raise refusal("pixel_size", typed, "micrometres, or a length such as '108 nm'")
+    letters = Layout.of(image.data.shape, axes or image.axes).axes
+    steps = zip(letters, image.scale, image.units, strict=True)
+    pairs = [(size.value, size.unit) if a in "YX" else (step, unit) for a, step, unit in steps]
+    scale, units = zip(*pairs, strict=True)
+    return replace(image, scale=scale, units=units)
 
 
 def figure_command() -> Callable[..., int]:

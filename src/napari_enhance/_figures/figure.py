@@ -135,7 +135,7 @@ class Figure:
         if overflow > _MOST_OVERFLOW:
             warn(
                 f"The channels add up beyond full brightness in {overflow:.0%} of a merge, which "
-                'hides detail there. Widen their ranges, or blend by the maximum (mode="max").'
+                "hides detail there. Widen their ranges, or blend by the maximum (the mode max)."
             )
         return page
 

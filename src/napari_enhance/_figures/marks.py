@@ -170,7 +170,10 @@ def _bar(subject: Subject, sizes: Sizes, wanted: float | str | None) -> Length |
     if wanted is None:
         return None
     if size is None:
-        warn(f"There is no scale bar for {subject.name}, as it has no pixel size.")
+        warn(
+            f"There is no scale bar for {subject.name}, as it has no pixel size. Give it a scale "
+            "and units, or on the command line --pixel-size."
+        )
         return None
     if wanted == "auto":
         width = min(other.area[3] for other in sizes.zooms if same_scale(subject, other))
