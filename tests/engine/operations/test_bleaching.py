@@ -49,10 +49,12 @@ def test_an_offset_that_cannot_be_seen_is_a_doubt():
 def test_two_exponentials_follow_what_one_cannot_and_keep_a_flash():
     curve = 0.5 * np.exp(-TIME / 1.5) + 0.4 * np.exp(-TIME / 25) + 0.1
     curve[17] *= 1.6
-    one, two = (
-        ne.correct_bleaching(faded(curve), method=method).mean((1, 2)) / SCENE.mean()
-        for method in ("exponential", "biexponential")
-    )
+    with pytest.warns(ne.EnhanceWarning, match="One exponential misses") as doubts:
+        one, two = (
+            ne.correct_bleaching(faded(curve), method=method).mean((1, 2)) / SCENE.mean()
+            for method in ("exponential", "biexponential")
+        )
+    assert len(doubts) == 1
     assert_allclose(two, np.where(TIME == 17, 1.6, 1), rtol=2e-3)
     assert np.ptp(one[:17]) > 0.1
 
@@ -62,6 +64,14 @@ def test_real_mitochondria_fade_by_two_exponentials_above_a_level_of_one(real_im
     light = ne.correct_bleaching(movie, method="biexponential", background="auto", dtype="f4") - 1
     assert movie[-1].mean() - 1 < (movie[0].mean() - 1) / 10
     assert_allclose(light.mean((1, 2)), movie[0].mean() - 1, rtol=0.1)
+    with pytest.warns(ne.EnhanceWarning, match="One exponential misses .* biexponential"):
+        ne.correct_bleaching(movie, method="exponential", background="auto")
+
+
+def test_a_real_response_is_no_reason_for_a_second_exponential():
+    response = 1 + 0.4 * np.exp(-(((TIME - 15) / 4) ** 2))
+    fixed = ne.correct_bleaching(faded(np.exp(-TIME / 20) * response), method="exponential")
+    assert fixed[15].mean() > 1.2 * fixed[6].mean()
 
 
 @pytest.mark.parametrize("method", ["ratio", "exponential", "biexponential", "histogram"])

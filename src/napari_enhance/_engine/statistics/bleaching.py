@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +26,8 @@ from napari_enhance._model.regions import Array, along
 # How many exponentials each method fits, and the fewest frames that can show them.
 _TERMS = {"exponential": 1, "biexponential": 2}
 _FEWEST = {1: 4, 2: 6}
+# The share of a frame's light by which a fit may miss it without a doubt.
+_NOTABLE_MISS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,9 +131,26 @@ def _fitted(
             "frame is scaled by its own mean, which evens out real changes too."
         )
     elif terms:
-        curve = remembered(image, ("decay", name, offset, terms), lambda: decay(light, good, terms))
-        return Bleaching(means, curve + offset, offset, reference)
+
+        def curve(count: int) -> Array:
+            key = "decay", name, offset, count
+            return remembered(image, key, lambda: decay(light, good, count))
+
+        def miss(count: int) -> float:
+            return float(np.abs(curve(count)[good] / light[good] - 1).max())
+
+        if terms == 1 and good.sum() >= _FEWEST[2] and _poor(miss):
+            doubts.append(
+                f"One exponential misses the frames' brightness by up to {miss(1):.0%}, which "
+                f"stays in the result. The method biexponential is within {miss(2):.0%}."
+            )
+        return Bleaching(means, curve(terms) + offset, offset, reference)
     return Bleaching(means, means, offset, reference)
+
+
+def _poor(miss: Callable[[int], float]) -> bool:
+    """A real response makes one exponential miss too, but a second does not follow that."""
+    return miss(1) > _NOTABLE_MISS and miss(1) > 3 * miss(2)
 
 
 def _offset(
