@@ -43,3 +43,33 @@ def test_a_bad_file_is_named_and_the_rest_are_measured(cli, stack):
     done = cli("stats . --json")
     assert (done.status, "0.tif" in done.err) == (1, True)
     assert [row["file"] for row in json.loads(done.out)] == ["a.tif"]
+
+
+def test_a_trace_has_numbers_to_plot_against(cli, stack):
+    ne.write_image("b.tif", stack[:2], axes="ZYX")
+    rows = list(csv.DictReader(cli("stats a.tif b.tif --csv --per-frame").out.splitlines()))
+    assert [(row["T"], row["T (s)"], row["Z"]) for row in rows] == [
+        *((str(frame), str(2.0 * frame), "") for frame in range(4)),
+        ("", "", "0"),
+        ("", "", "1"),
+    ]
+    assert cli("stats a.tif b.tif --per-frame").out.split("\n")[0].split()[-3:] == [
+        "sum",
+        "T",
+        "(s)",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("levels", "dtype", "more", "expected"),
+    [
+        ([3, 255, 255, 9], "u1", "", 0.5),
+        ([0, 0.5, 1, 0.2], "f4", "", 0.25),
+        ([3, 255, 80, 9], "f4", "--bit-depth 8", 0.25),
+        ([3, 255, 80, 9], "f4", "", None),
+        ([3, 70000, 80, 9], "i4", "", None),
+    ],
+)
+def test_the_brightest_pixel_is_not_saturated_for_that_alone(cli, levels, dtype, more, expected):
+    ne.write_image("a.ome.tif", np.array(levels, dtype).reshape(2, 2))
+    assert json.loads(cli(f"stats a.ome.tif --json {more}").out)[0]["saturated"] == expected

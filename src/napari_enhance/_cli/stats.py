@@ -16,13 +16,15 @@ from rich.table import Column, Table
 
 from napari_enhance._cli.cluster import connected
 from napari_enhance._cli.terminal import OK, SOME_FAILED, console, printable, progress_bars, say
-from napari_enhance._engine.measurements.levels import statistics
+from napari_enhance._engine.measurements.levels import Statistics, statistics
+from napari_enhance._engine.runner.computations import has_table
 from napari_enhance._io import ImageFile, read_image
 from napari_enhance._io.batch import failure_text, find_sources, series_choice
 from napari_enhance._io.rois import NamedShape, frames_of, is_roi_file, load_rois
 from napari_enhance._io.spreadsheet import as_text
 from napari_enhance._model.errors import EnhanceError, collected_warnings
 from napari_enhance._model.layout import Layout
+from napari_enhance._model.levels import default_range
 from napari_enhance._model.rois import Drawing
 
 Row = dict[str, Any]
@@ -101,6 +103,9 @@ def stats(
                     status = SOME_FAILED
     for line in (*doubts, *found.left_out):
         say(line, "yellow")
+    # Files may differ in their axes and units.
+    empty: Row = dict.fromkeys(name for row in rows for name in row)
+    rows = [empty | row for row in rows]
     chosen = "csv" if as_csv else "json" if as_json else format
     {"table": _print_table, "csv": _print_csv, "json": _print_json}[chosen](rows)
     return status
@@ -126,6 +131,7 @@ def _rows(
     axes = (axes or image.axes).upper()
     depth = image.bit_depth if bit_depth is None else bit_depth
     found = statistics(image.data, axes=axes, bit_depth=depth, **options)
+    has_top = _has_top(image, depth, found)
     apart = [a for a in axes if a == "C" or (options["per_frame"] and a not in "YXS")]
     names = image.channel_names if axes.find("C") == image.axes.find("C") else ()
     for index in np.ndindex(np.shape(found.count)):
@@ -141,7 +147,27 @@ def _rows(
         }
         if options["per_frame"]:
             row["frame"] = " ".join(f"{letter}={at}" for letter, at in place.items())
-        yield row | {name: np.asarray(getattr(found, name)).item(*index) for name in _MEASURES}
+        row |= {name: np.asarray(getattr(found, name)).item(*index) for name in _MEASURES}
+        row |= {} if has_top else {"saturated": math.nan}
+        yield row | _position(image, axes, place)
+
+
+def _has_top(image: ImageFile, depth: int | None, found: Statistics) -> bool:
+    """Whether the range ends at a level of its own, and not just at the brightest pixel."""
+    if depth or has_table(image.data):
+        return True
+    ends = np.fmin.reduce(found.minimum, None), np.fmax.reduce(found.maximum, None)
+    return default_range(image.data.dtype, lambda: ends) == (0, 1)
+
+
+def _position(image: ImageFile, axes: str, place: dict[str, int]) -> Row:
+    """A frame's number along each axis, and its time or depth, as numbers to plot."""
+    columns: Row = {}
+    for letter, at in place.items():
+        axis, columns[letter] = axes.index(letter), at
+        if image.axes[axis] == letter and (unit := image.units[axis]):
+            columns[f"{letter} ({unit})"] = image.translate[axis] + image.scale[axis] * at
+    return columns
 
 
 def _print_json(rows: list[Row]) -> None:
@@ -160,7 +186,7 @@ def _print_csv(rows: list[Row]) -> None:
         return value
 
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerows(rows[:1])
+    writer.writerows(map(cell, row) for row in rows[:1])
     writer.writerows(map(cell, row.values()) for row in rows)
 
 
@@ -174,7 +200,8 @@ def _print_table(rows: list[Row]) -> None:
         | {"file": printable(Path(row["file"]).name if one_folder else row["file"])}
         for row in rows
     ]
-    names = [name for name in shown[0] if name != "channel_name"]
+    # The column `frame` has the numbers along each axis.
+    names = [name for name in shown[0] if name != "channel_name" and len(name) > 1]
     columns = (Column(name, justify="left" if name == "file" else "right") for name in names)
     table = Table(*columns, box=None, pad_edge=False)
     for row in shown:
@@ -184,6 +211,8 @@ def _print_table(rows: list[Row]) -> None:
 
 
 def _short(name: str, value: Any) -> str:
+    if value is None or (name == "saturated" and math.isnan(value)):
+        return ""
     if name == "saturated":
         return f"{100 * value:.3g}%"
     return f"{value:.6g}" if isinstance(value, float) else printable(value)
