@@ -21,7 +21,7 @@ def test_a_folder_run_names_the_file_and_the_frames_that_were_not_measured(cli):
     done = cli("apply align_frames raw -o steady")
     said = " ".join((done.out + done.err).split())
     assert done.status == 0
-    assert said.count("drift of frame 4 ") == 1
+    assert said.count("drift of frame 4 ") == said.count("Warning: The drift of") == 1
     assert "blank.tif" in said.partition("drift of frame 4 ")[0][-60:]
 
 
@@ -71,3 +71,11 @@ def test_an_input_named_after_a_layer_is_asked_for_in_quotes(cli, stack):
     ne.Recipe.from_dict({"format": 1, "steps": [step]}).save("plate.json")
     done = cli("run plate.json a.tif -o b.tif")
     assert '--input "plate - estimate flat=FILE"' in " ".join(done.err.split())
+
+
+def test_a_wrong_turn_is_told_the_way(cli, stack):
+    assert (
+        "use --stack"
+        in cli("apply estimate_flat a.tif", ne.write_image("b.tif", stack), "-o", "c.tif").err
+    )
+    assert "ne.frame_drift(image)" in cli("apply frame_drift a.tif -o c.tif").err

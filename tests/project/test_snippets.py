@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import roifile
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
@@ -19,6 +20,7 @@ import napari_enhance as ne
 from napari_enhance._cli import main
 from napari_enhance._engine import declaration
 from napari_enhance._engine.operations import point
+from tests.engine.movies import filmed, spots, walk
 from tests.pipeline.recipe_tools import recipe, step
 from tests.project.manual import PAGES, ROOT, only_snippet, snippets, text_of
 
@@ -85,6 +87,7 @@ def test_no_snippet_is_left_out():
         ("architecture.md", "py"): 1,
         ("figures.md", "json"): 1,
         ("recipes.md", "json"): 1,
+        ("stacks.md", "json"): 1,
         ("tutorial.md", "py"): 1,
     }
     with_commands = {page.name for page in PAGES if commands_of(page)}
@@ -123,17 +126,23 @@ def test_the_commands_for_files(run_commands, rng):
     assert_allclose(column("levels.csv", "mean"), [planes[0].mean() - 100])
 
 
-def test_the_commands_for_a_plate(run_commands, rng):
+def test_the_commands_for_a_movie_and_a_plate(run_commands, rng):
     y, x = np.ogrid[-1:1:128j, -1:1:128j]
     light = 1 - 0.2 * (y**2 + x**2)
     for number in range(12):
         ne.write_image(f"plate/{number}.tif", (rng.poisson(1000 * light) + 100).astype(np.uint16))
-    flat = {"input": "plate - estimate flat"}
-    recipe(step("flat_field", flat=flat, dark=100)).save("plate.json")
+    Path("plate.json").write_text(only_snippet("stacks.md", "json"))
+    fading = 0.9 ** np.arange(12)[:, None, None]
+    for number, frame in enumerate(filmed((spots(walk(12), 96, density=0.01) + 0.2) * fading)):
+        ne.write_image(f"frames/{number}.tif", frame)
+    roifile.ImagejRoi.frompoints([[10, 10], [60, 10], [60, 60], [10, 60]]).tofile("cells.zip")
     run_commands("stacks.md")
+
+    assert column("trace.csv", "T") == [*range(12)]
+    assert_allclose(column("trace.csv", "mean"), pixels("mean.tif")[10:60, 10:60].mean(), rtol=0.02)
     even = pixels("even/3.tif")
     assert_allclose(even[:32, :32].mean(), even[48:80, 48:80].mean(), rtol=0.02)
-    assert_array_equal(pixels("done/3.tif"), even)
+    assert_array_equal(pixels("done/3.tif"), ndimage.median_filter(even, 3, mode="nearest"))
     assert_allclose(column("table.csv", "mean"), [1000 * light.mean()] * 12, rtol=0.005)
 
 

@@ -29,8 +29,7 @@ _FROM_THE_FILE = {
     "axes": "One letter per axis, such as TZCYX or YXS. By default, what each file says.",
     "bit_depth": "How many bits the camera fills: 12 means the levels 0..4095. Integer results "
     "saturate there. By default, what each file says, else the range of the type.",
-    "roi": "ImageJ ROIs (.roi or .zip), or a mask image that is not zero inside the region. "
-    "Statistics come from inside it, and pixels outside keep their values.",
+    "roi": "ImageJ ROIs (.roi or .zip), or a mask image that is not zero inside the region.",
 }
 
 
@@ -78,6 +77,8 @@ def _option(operation: Operation, parameter: Parameter) -> inspect.Parameter:
     """Values arrive as text, for the declaration to read as it does in the viewer."""
     name, kind = parameter.name, parameter.kind
     text = _FROM_THE_FILE.get(name) or operation.help(name)
+    if name == "roi" and parameter.shared:
+        text += " Statistics come from inside it, and pixels outside keep their values."
     if isinstance(kind, Choice):
         text += f" One of: {', '.join(map(str, kind.options))}."
     if isinstance(kind, NumberTable):

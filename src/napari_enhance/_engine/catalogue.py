@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from napari_enhance._engine import operations  # noqa: F401  (importing them declares them)
-from napari_enhance._engine.declaration import OPERATIONS, Family, Operation
+from napari_enhance._engine.declaration import MEASUREMENTS, OPERATIONS, Family, Operation
 from napari_enhance._model.errors import EnhanceError, nearest_name
 
 
@@ -13,6 +13,8 @@ def all_operations() -> list[Operation]:
 
 
 def find_operation(name: str) -> Operation:
+    if name in MEASUREMENTS:
+        raise EnhanceError(f"{name} gives numbers, and no image. In Python it is ne.{name}(image).")
     if name not in OPERATIONS:
         raise EnhanceError(f"There is no operation {name!r}. {nearest_name(name, OPERATIONS)}")
     return OPERATIONS[name]

@@ -112,7 +112,7 @@ def test_files_that_go_together_keep_their_own_errors_and_remarks(monkeypatch):
     outcomes = list(batch.work.attempt_small(batch.tasks))
     assert [one.status for one in outcomes] == ["written", "failed", "written", "failed", "written"]
     for number in (0, 2, 4):
-        assert outcomes[number].message == f"Computed {number}. Wrote {number}."
+        assert outcomes[number].message == f"Warning: Computed {number}. Warning: Wrote {number}."
     assert "1.tif" in outcomes[1].message
     assert "3.tif: it exists already" in outcomes[3].message
     assert Path("out/3.tif").read_text() == "another program's"

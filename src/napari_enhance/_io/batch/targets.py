@@ -39,7 +39,10 @@ def name_outputs(sources: Sequence[Source], output: Path, suffix: str | None) ->
             raise EnhanceError(f"{output} is no folder, so it cannot hold the results.")
         return [Task(one, output / one.folder / _result_name(one, suffix)) for one in sources]
     if len(sources) > 1:
-        raise EnhanceError(f"{len(sources)} inputs cannot all be saved as {output}. Give a folder.")
+        raise EnhanceError(
+            f"{len(sources)} inputs cannot all be saved as {output}. Give a folder; or if they "
+            "are the frames or fields of one image, use --stack."
+        )
     if suffix not in (None, image_suffix(output).lower()):
         raise EnhanceError(f"The format {suffix} disagrees with the name {output}.")
     with naming_output(output):

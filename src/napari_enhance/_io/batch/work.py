@@ -24,7 +24,13 @@ from napari_enhance._io.batch.sources import Source
 from napari_enhance._io.batch.stages import Stages, together
 from napari_enhance._io.batch.targets import Task
 from napari_enhance._io.lazy import LARGE_BYTES
-from napari_enhance._model.errors import Cancelled, EnhanceError, RangeError, collected_warnings
+from napari_enhance._model.errors import (
+    Cancelled,
+    EnhanceError,
+    RangeError,
+    collected_warnings,
+    warn,
+)
 from napari_enhance._model.image import depth_suits, stated_range
 from napari_enhance._pipeline import Recipe, recipe_of, replay, steps_of
 from napari_enhance._pipeline.guessing import settled
@@ -106,7 +112,7 @@ class Work:
             return FileReport(
                 source.path, target, "failed", failure_text(source.path, error) + which
             )
-        remarks = dict.fromkeys([*doubts, *notes])
+        remarks = [*dict.fromkeys(notes), *(f"Warning: {doubt}" for doubt in doubts)]
         return FileReport(source.path, target, "written", " ".join(remarks))
 
     def _origin(self, source: Source) -> dict[str, Any]:
@@ -146,7 +152,9 @@ class Work:
         yield 0
         with writing_sealed(target, result, self.overwrite):
             yield 0
-        return [*done.notes, *done.warnings]
+        for doubt in done.warnings:
+            warn(doubt)
+        return list(done.notes)
 
     @property
     def _options(self) -> dict[str, Any]:

@@ -44,7 +44,7 @@ class NoiseView(FormView):
         self.plot.setToolTip(
             plain_tooltip(
                 "Dots are measured in the flattest parts of the image. A detector's noise follows "
-                "the line, variance = gain × level + offset. Dots far above it hold structure."
+                "the line, variance = gain × level + intercept. Dots far above it hold structure."
             )
         )
         self.figures = Legend()
@@ -110,7 +110,9 @@ class NoiseView(FormView):
         if not log:
             # From zero, or the scatter of an even noise would fill the plot.
             self.plot.box.setYRange(0, 1.1 * max(tops), padding=0)
-        heads = "".join(f'<td align="right">{word}</td>' for word in ("Gain", "Offset", "Correl."))
+        # Not "Offset", which a microscopist takes for the camera's.
+        words = "Gain", "Intercept", "Correl."
+        heads = "".join(f'<td align="right">{word}</td>' for word in words)
         head = f'<tr style="color: {colours.muted}"><td></td>{heads}</tr>'
         self.figures.setText(f'<table width="100%">{head}{"".join(rows)}</table>' if rows else "")
 
