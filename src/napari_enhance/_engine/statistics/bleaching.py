@@ -142,7 +142,7 @@ def _fitted(
         if terms == 1 and good.sum() >= _FEWEST[2] and _poor(miss):
             doubts.append(
                 f"One exponential misses the frames' brightness by up to {miss(1):.0%}, which "
-                f"stays in the result. The method biexponential is within {miss(2):.0%}."
+                f"stays in the result. Two, the method biexponential, are within {miss(2):.0%}."
             )
         return Bleaching(means, curve(terms) + offset, offset, reference)
     return Bleaching(means, means, offset, reference)
