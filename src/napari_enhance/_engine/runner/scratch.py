@@ -15,16 +15,20 @@ import weakref
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from itertools import product
+from operator import mul
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from napari_enhance._model.errors import Cancelled, EnhanceError
-from napari_enhance._model.regions import Array, Region, overlap, relative, shape_of, size_of
+from napari_enhance._model.regions import Array, Region, Shape, shape_of
 
 Index: TypeAlias = tuple[int, ...]
+# Along one axis of a chunk: where a part starts and stops, and the chunk's length.
+_Span: TypeAlias = tuple[int, int, int]
 VARIABLE = "NAPARI_ENHANCE_TEMP"
 # For all the stores of a process together.
 MEMORY_BYTES = 256 << 20
@@ -151,24 +155,21 @@ class ChunkStore:
     def read(self, region: Region, out: Array | None = None) -> Array:
         """The chunks that the region meets must have been put."""
         out = np.empty(shape_of(region), self.dtype) if out is None else out
-        for index in chunks_meeting(self.edges, region):
-            box = self.box(index)
-            shared = overlap(box, region)
-            part, into = relative(shared, box), out[relative(shared, region)]
-            with self._lock:
-                if self._closed:
-                    raise Cancelled
-                if self._file is None:
-                    into[...] = self._blocks[index][part]
-                    continue
-                offset = self._offsets[index]
-            try:
-                self._read_part(offset, shape_of(box), part, into)
-            except (DiskFull, ValueError):
-                if not self._closed:
-                    raise
-            if self._closed:  # meanwhile, so what was read is not to be trusted
-                raise Cancelled
+        # A median reads a little of every frame for each block, so a chunk must cost little Python.
+        axes = [_crossings(e, s) for e, s in zip(self.edges, region, strict=True)]
+        try:
+            with self._explaining():
+                for crossing in product(*axes):
+                    index, part, into = zip(*crossing, strict=True)
+                    if self._file is None:
+                        out[into] = self._blocks[index][tuple([slice(a, b) for a, b, _ in part])]
+                    else:
+                        self._read_part(self._offsets[index], part, out[into])
+        except (DiskFull, KeyError, ValueError):
+            if not self._closed:
+                raise
+        if self._closed:  # perhaps meanwhile, so what was read is not to be trusted
+            raise Cancelled
         return out
 
     def _read_at(self, offset: int, buffer: memoryview) -> int:
@@ -180,27 +181,19 @@ class ChunkStore:
             self._file.seek(offset)
             return self._file.readinto(buffer) or 0
 
-    def _read_part(self, offset: int, shape: Sequence[int], part: Region, out: Array) -> None:
-        """In runs, each of which is a range along one axis and all of the later ones."""
-        lengths = shape_of(part)
-        strides = [math.prod(shape[a + 1 :]) * self.dtype.itemsize for a in range(len(shape))]
-        axis = max((a for a, n in enumerate(lengths) if n < shape[a]), default=0)
-        while axis and lengths[axis] * strides[axis] < _LEAST_READ:
-            axis -= 1
-        run_shape = (lengths[axis], *shape[axis + 1 :])
-        first = offset + sum(s.start * n for s, n in zip(part[: axis + 1], strides, strict=False))
-        for at in product(*map(range, lengths[:axis])):
-            direct = out[at].shape == run_shape and out[at].flags.c_contiguous
-            run = out[at] if direct else np.empty(run_shape, self.dtype)
-            with self._explaining():
-                start = first + sum(i * n for i, n in zip(at, strides, strict=False))
-                rest = run.reshape(-1).view(np.uint8).data
-                while rest:
-                    if not (count := self._read_at(start, rest)):
-                        raise OSError("the file is cut short")
-                    start, rest = start + count, rest[count:]
+    def _read_part(self, offset: int, part: tuple[_Span, ...], out: Array) -> None:
+        run_shape, wanted, runs = _runs(part, self.dtype.itemsize)
+        for at, start in runs:
+            into = out[at]
+            direct = into.shape == run_shape and into.flags.c_contiguous
+            run = into if direct else np.empty(run_shape, self.dtype)
+            rest = run.reshape(-1).view(np.uint8).data
+            while rest:
+                if not (count := self._read_at(offset + start, rest)):
+                    raise OSError("the file is cut short")
+                start, rest = start + count, rest[count:]
             if not direct:
-                out[at] = run[(slice(None), *part[axis + 1 :])]
+                into[...] = run[wanted]
 
     def close(self) -> None:
         """Give the room back now. Tasks that are still running then put nothing."""
@@ -226,9 +219,42 @@ class ChunkStore:
 
 
 def chunks_meeting(edges: Sequence[Sequence[int]], region: Region) -> list[Index]:
-    pairs = zip(edges, region, strict=True)
-    spans = [range(bisect_right(e, s.start) - 1, bisect_left(e, s.stop)) for e, s in pairs]
-    return list(product(*spans)) if size_of(region) else []
+    return list(product(*[_meeting(e, s) for e, s in zip(edges, region, strict=True)]))
+
+
+def _meeting(edges: Sequence[int], span: slice) -> range:
+    if span.stop <= span.start:
+        return range(0)
+    return range(bisect_right(edges, span.start) - 1, bisect_left(edges, span.stop))
+
+
+def _crossings(edges: Sequence[int], span: slice) -> list[tuple[int, _Span, slice]]:
+    """Along one axis: each chunk that a span meets, its part, and that part's place in the span."""
+    found = []
+    for index in _meeting(edges, span):
+        first, end = edges[index], edges[index + 1]
+        start, stop = max(first, span.start), min(end, span.stop)
+        part = start - first, stop - first, end - first
+        found.append((index, part, slice(start - span.start, stop - span.start)))
+    return found
+
+
+@lru_cache(maxsize=16)
+def _runs(part: tuple[_Span, ...], itemsize: int) -> tuple[Shape, Region, list[tuple[Index, int]]]:
+    """Part of a chunk in runs, each a range along one axis and all of the later ones.
+
+    Gives their shape, what is wanted of one, and each one's place in the part and its first byte.
+    """
+    starts, stops, shape = zip(*part, strict=True)
+    lengths = [stop - start for start, stop, _ in part]
+    strides = [math.prod(shape[a + 1 :]) * itemsize for a in range(len(shape))]
+    axis = max((a for a, n in enumerate(lengths) if n < shape[a]), default=0)
+    while axis and lengths[axis] * strides[axis] < _LEAST_READ:
+        axis -= 1
+    first = sum(map(mul, starts[: axis + 1], strides))
+    runs = [(at, first + sum(map(mul, at, strides))) for at in product(*map(range, lengths[:axis]))]
+    wanted = slice(None), *map(slice, starts[axis + 1 :], stops[axis + 1 :])
+    return (lengths[axis], *shape[axis + 1 :]), wanted, runs
 
 
 def _size(nbytes: int) -> str:
