@@ -131,6 +131,20 @@ def test_steps_before_a_layers_own_recipe_are_in_the_legend(viewer, figure):
     assert "may lack" in figure().message.text()
 
 
+def test_steps_before_its_sources_recipe_are_in_a_results_legend(
+    viewer, open_widget, apply, figure
+):
+    earlier = ne.gamma(ne.ImageFile(flat(9), "YX"), gamma=0.5).recipe
+    viewer.add_image(flat(9), metadata={"earlier_recipes": [earlier]}, **CALIBRATED)
+    legend = figure(images=[apply(open_widget("median_filter"))]).legend.toPlainText()
+    assert 0 < legend.index("gamma adjustment") < legend.index("median filter")
+
+
+def test_channels_that_no_one_recipe_gives_are_a_doubt(channels, figure):
+    channels[0][0].metadata["recipe"] = {"format": 99}
+    assert "No one recipe gives" in figure(images=[channels[0]]).message.text()
+
+
 @pytest.mark.slow
 def test_an_inset_is_drawn_on_the_canvas(viewer, figure, user, canvas):
     viewer.add_image(flat(5), translate=(40, -7), **CALIBRATED)

@@ -14,12 +14,12 @@ from napari_enhance._figures.channels import OnScreen
 from napari_enhance._figures.figure import Figure
 from napari_enhance._figures.reading import PlaneCache
 from napari_enhance._figures.settings import Rectangle, Settings
-from napari_enhance._model.errors import EnhanceError, warn
+from napari_enhance._model.errors import EnhanceError
 from napari_enhance._pipeline import recipe_of
 from napari_enhance._viewer.channels import channel_groups, stacked, with_recipe
 from napari_enhance._viewer.choices import is_temporary
 from napari_enhance._viewer.colours import colour_of, is_inverted, layer_colour
-from napari_enhance._viewer.history import Provenance
+from napari_enhance._viewer.history import Provenance, inherited
 from napari_enhance._viewer.layer_image import LayerImage, describe
 from napari_enhance._viewer.transform import Transform
 from napari_enhance._viewer.view import Viewpoint
@@ -52,8 +52,12 @@ def figure_image(layers: Layers) -> LayerImage:
         made_up = any(" [" in layer.name or "recipe" in layer.metadata for layer in layers)
         given = len(layers) > 1 and not made_up
         names = [layer.name for layer in layers] if given else []
-    earlier = max((layer.metadata.get("earlier_recipes", []) for layer in layers), key=len)
-    return replace(image, channel_names=tuple(names), origin={"earlier": list(earlier)})
+    # As a saved file would have them.
+    earlier = max((inherited(layer, "earlier_recipes") or [] for layer in layers), key=len)
+    origin = {"earlier": list(earlier)}
+    if not image.recipe and any("recipe" in layer.metadata for layer in layers):
+        origin["channel_recipes"] = [layer.metadata.get("recipe") for layer in layers]
+    return replace(image, channel_names=tuple(names), origin=origin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +68,6 @@ class FigureRequest:
     screens: Sequence[OnScreen]
     settings: Settings
     suffix: str
-    # The names of images that had steps which their recipe does not give.
-    unrecorded: Sequence[str]
 
     @classmethod
     def of(
@@ -81,7 +83,7 @@ class FigureRequest:
         """With `own_contrast` and `own_colours`, the layers' stand in for settings not given."""
         if not chosen:
             raise EnhanceError("Tick the images for the figure.")
-        viewpoint, images, screens, unrecorded = Viewpoint.of(viewer), [], [], []
+        viewpoint, images, screens = Viewpoint.of(viewer), [], []
         for layers, image in chosen.items():
             # One layer may hold all channels, along a slider.
             each = layers * (image.length("C") // len(layers))
@@ -89,13 +91,9 @@ class FigureRequest:
             colours = tuple(map(_known_colour, each)) if own_colours else ()
             gammas = tuple(float(layer.gamma) for layer in each) if own_contrast else ()
             screens.append(OnScreen(image.name, _position(viewpoint, layers[0]), colours, gammas))
-            if not image.recipe and any("recipe" in layer.metadata for layer in layers):
-                unrecorded.append(image.name)
-        return cls(images, screens, settings, suffix, unrecorded)
+        return cls(images, screens, settings, suffix)
 
     def figure(self, cache: PlaneCache | None = None) -> Figure:
-        for name in self.unrecorded:
-            warn(f"No one recipe gives “{name}”, so the legend lacks some of its steps.")
         return Figure(self.images, self.settings, self.suffix, self.screens, cache)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 from weakref import WeakKeyDictionary, ref
 
 from napari_enhance._model.errors import EnhanceError
@@ -84,6 +84,13 @@ def sources_of(layer: Layer | None) -> list[Layer]:
 
 def source_of(layer: Layer | None) -> Layer | None:
     return next(iter(sources_of(layer)), None)
+
+
+def inherited(layer: Layer | None, key: str) -> Any:
+    """From the metadata of a layer, or of the nearest one that it was made from."""
+    while layer is not None and key not in layer.metadata:
+        layer = source_of(layer)
+    return None if layer is None else layer.metadata[key]
 
 
 def raw_of(layer: Layer) -> Layer | list[Layer] | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ from napari_enhance._viewer.choices import is_temporary
 from napari_enhance._viewer.colours import WHITE, colour_of, is_inverted
 from napari_enhance._viewer.compat import unwrapped
 from napari_enhance._viewer.files.rois import grid_at_hand, shapes_of
-from napari_enhance._viewer.history import Provenance, history_of, source_of
+from napari_enhance._viewer.history import Provenance, history_of, inherited
 from napari_enhance._viewer.layer_image import describe, stored_levels
 from napari_enhance._viewer.transform import Transform
 
@@ -46,7 +46,7 @@ def _in_order(layers: Sequence[Layer]) -> list[Layer]:
     """That of their channels, else of the layer list."""
     if any(map(is_temporary, layers)):
         raise EnhanceError("A preview cannot be saved. Apply it, and save the result.")
-    channels = [_inherited(layer, "channel") for layer in layers]
+    channels = [inherited(layer, "channel") for layer in layers]
     if None in channels:
         return list(layers)
     return [layers[index] for index in np.argsort(channels, kind="stable")]
@@ -89,7 +89,7 @@ class ShapeSaving:
 
 def suggested_path(layers: Sequence[Layer], folder: Path | None = None) -> Path:
     """A name that any disk takes, in `folder` or else beside the file that they came from."""
-    source = _inherited(layers[0], "path")
+    source = inherited(layers[0], "path")
     name = stem_of(layers[0]) if len(layers) > 1 else layers[0].name
     name = re.sub(r'[\x00-\x1f<>:"/\\|?*]+', "_", name).strip(" .")[:120] or "image"
     suffix = ".zip" if isinstance(layers[0], Shapes) else ".tif"
@@ -115,7 +115,7 @@ class Saving:
         layers = [unwrapped(layer) for layer in layers]
         images = tuple(map(_as_image, layers))
         _check_channels(layers, images)
-        axes, stated = images[0].axes, _inherited(layers[0], "channel_axis")
+        axes, stated = images[0].axes, inherited(layers[0], "channel_axis")
         at = axes.index("Y") if stated is None else min(stated, axes.index("Y"))
         steps = Provenance.of(layers, f"{axes[:at]}C{axes[at:]}").steps
         stored = images[0].recipe
@@ -172,7 +172,7 @@ class Saving:
 
 def _as_image(layer: Layer) -> ImageFile:
     shown, data = describe(layer), stored_levels(layer)[0]
-    recipe, earlier = layer.metadata.get("recipe"), _inherited(layer, "earlier_recipes")
+    recipe, earlier = layer.metadata.get("recipe"), inherited(layer, "earlier_recipes")
     image = ImageFile(
         data,
         shown.axes,
@@ -193,7 +193,7 @@ def _as_image(layer: Layer) -> ImageFile:
 
 def _with_channels(image: ImageFile, layer: Layer) -> ImageFile:
     count = image.length("C")
-    names, colors = _inherited(layer, "channel_names"), _inherited(layer, "channel_colors")
+    names, colors = inherited(layer, "channel_names"), inherited(layer, "channel_colors")
     is_grey = isinstance(layer, Image) and not layer.rgb
     if count == 1:
         colour = colour_of(layer.colormap) if is_grey else None
@@ -238,19 +238,8 @@ def _check_channels(layers: Sequence[Layer], images: Sequence[ImageFile]) -> Non
 
 def _channel_names(layers: Sequence[Layer]) -> tuple[str, ...]:
     """A file's different channels keep its names, or its lack of them. Others take the layers'."""
-    channels = {_inherited(layer, "channel") for layer in layers} - {None}
+    channels = {inherited(layer, "channel") for layer in layers} - {None}
     if len(channels) < len(layers):
         return tuple(layer.name for layer in layers)
-    names = [name for layer in layers for name in _inherited(layer, "channel_names") or ()]
+    names = [name for layer in layers for name in inherited(layer, "channel_names") or ()]
     return tuple(names) if len(names) == len(layers) else ()
-
-
-def _inherited(layer: Layer, key: str) -> Any:
-    """From the metadata of a layer, or of the nearest one that it was made from."""
-    return next((x.metadata[key] for x in _line(layer) if key in x.metadata), None)
-
-
-def _line(layer: Layer | None) -> Iterator[Layer]:
-    while layer is not None:
-        yield layer
-        layer = source_of(layer)

@@ -247,7 +247,7 @@ class RecipePanel(QWidget):
             self.layer.value, self._loaded = None, True
             self._take(recipe)
             tell = self._status.message.warn if doubts else self._status.message.say
-            tell(" ".join([f"Loaded {Path(name).name}.", *doubts]))
+            tell(" ".join(doubts) or f"Loaded {Path(name).name}.")
 
     def _save_as(self) -> None:
         self._editor.commit()
